@@ -1,0 +1,3 @@
+from flightleader.cli.main import main
+
+main()

@@ -1,0 +1,109 @@
+"""Results on standard output; progress and warnings on standard error."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from flightleader.clock import iso, to_us
+from flightleader.errors import InputError
+from flightleader.feedback import Feedback
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+Row = Mapping[str, Any]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class ConsoleFeedback(Feedback):
+    def __init__(self) -> None:
+        super().__init__()
+        self._console = Console(stderr=True, soft_wrap=True)
+
+    def _show_warning(self, message: str) -> None:
+        self._console.print(Text.assemble(("Warning: ", "yellow"), message))
+
+    @contextmanager
+    def step(self, title: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+        if not self._console.is_terminal:
+            self._console.print(Text(f"{title} ..."))
+            yield lambda amount: None
+            return
+        with Progress(console=self._console, transient=True) as progress:
+            task = progress.add_task(title.replace("[", r"\["), total=total)
+            yield lambda amount: progress.advance(task, amount)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return iso(to_us(value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(map(str, value))
+    # A leading apostrophe stops a spreadsheet from running text as a formula.
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _table_cell(value: Any) -> Text:
+    if value is None:
+        return Text("-")
+    if isinstance(value, list):
+        value = " ".join(map(str, value))
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return Text("".join(letter if letter.isprintable() else " " for letter in text))
+
+
+def print_json(value: Any) -> None:
+    sys.stdout.write(json.dumps(_plain(value), indent=2) + "\n")
+
+
+def print_table(rows: Sequence[Row], title: str | None = None) -> None:
+    table = Table(title=Text(title) if title else None, title_justify="left", box=box.SIMPLE_HEAD)
+    for name in rows[0] if rows else ():
+        numeric = any(isinstance(row[name], int | float) for row in rows)
+        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_table_cell, _plain(row).values()))
+    # Piped output has no width to keep to, and a folded number is easily misread.
+    console = Console() if sys.stdout.isatty() else Console(width=250)
+    console.print(table if rows else "Nothing to show.")
+
+
+def print_rows(
+    rows: Sequence[Row],
+    as_json: bool,
+    as_csv: bool,
+    readable: Callable[[], None] | None = None,
+) -> None:
+    """Print `rows` in the chosen form. `readable` replaces the default table."""
+    if as_json and as_csv:
+        raise InputError("Choose one of --json and --csv.")
+    if as_json:
+        print_json(list(rows))
+    elif as_csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerows([list(rows[0])] if rows else [])
+        writer.writerows(map(_csv_cell, _plain(row).values()) for row in rows)
+    elif readable:
+        readable()
+    else:
+        print_table(rows)

@@ -1,0 +1,1 @@
+"""What a farm is and what it is doing: configuration, signal checks, inflow, load cases."""

@@ -1,0 +1,69 @@
+"""farm.yaml as a whole."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from flightleader.farm.indicators import Indicator
+from flightleader.farm.inputs import Inputs, LayoutSource
+from flightleader.farm.layout import Layout
+from flightleader.farm.section import Section
+
+
+class TurbineType(Section):
+    rotor_diameter_m: float = Field(gt=0, le=500)
+    rated_power_kw: float = Field(gt=0, le=50_000)
+    cut_in_m_s: float = Field(default=3.5, ge=0)
+    cut_out_m_s: float = Field(default=25, gt=0)
+
+    @model_validator(mode="after")
+    def _cut_in_below_cut_out(self) -> Self:
+        if self.cut_in_m_s >= self.cut_out_m_s:
+            raise ValueError("cut_in_m_s must be below cut_out_m_s")
+        return self
+
+
+class Checks(Section):
+    min_coverage: float = Field(default=0.95, gt=0, le=1)
+
+
+class AlarmCode(Section):
+    category: Literal[
+        "fault", "emergency", "grid", "environment", "maintenance", "requested", "warning", "ok"
+    ]
+    system: str | None = None
+
+
+class EventSettings(Section):
+    merge_gap_min: float = Field(default=60, ge=0)
+
+
+class TrainingSettings(Section):
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+
+class FarmConfig(Section):
+    name: str = Field(min_length=1)
+    # Shown with every result, so that made-up data is never taken for a real farm's.
+    simulated: bool = False
+    turbine: TurbineType | None = None
+    layout: LayoutSource
+    leaders: list[str] = []
+    reference_turbine: str | None = None
+    indicators: dict[str, Indicator] = {}
+    inputs: Inputs = Inputs()
+    checks: Checks = Checks()
+    training: TrainingSettings = TrainingSettings()
+    alarm_codes: dict[str, AlarmCode] = {}
+    events: EventSettings = EventSettings()
+
+
+@dataclass(frozen=True)
+class Farm:
+    """A configuration with its layout read."""
+
+    config: FarmConfig
+    layout: Layout
+    path: Path  # of farm.yaml; other paths are relative to its folder

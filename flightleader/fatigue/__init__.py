@@ -1,0 +1,1 @@
+"""Rainflow counting, damage-equivalent loads and the leaders' window summaries."""

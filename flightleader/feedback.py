@@ -1,0 +1,24 @@
+"""How long work tells its caller about progress and about things worth knowing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class Feedback:
+    """Collects warnings and shows nothing. The command line shows both as they come."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self._show_warning(message)
+
+    def _show_warning(self, message: str) -> None:
+        pass
+
+    @contextmanager
+    def step(self, title: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+        """One step of work. Call the yielded function with each amount of `total` done."""
+        yield lambda amount: None

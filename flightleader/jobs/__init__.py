@@ -1,0 +1,1 @@
+"""The steps that join readers, the core and a store."""

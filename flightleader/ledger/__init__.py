@@ -1,0 +1,1 @@
+"""From observations to damage: settling, roll-ups and ranking."""

@@ -1,0 +1,1 @@
+"""Features, model bundles and ONNX inference."""
