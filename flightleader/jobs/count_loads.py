@@ -1,0 +1,291 @@
+"""From blocks of samples, in any order and any number of times, to one summary per window."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Floats, Ints
+from flightleader.clock import WINDOW_US, Span, merged, to_us
+from flightleader.errors import InputError
+from flightleader.farm.config import FarmConfig
+from flightleader.fatigue.blocks import LoadBlock
+from flightleader.fatigue.series import SLOWEST_STEP_US, Channels, Series, united
+from flightleader.fatigue.summary import (
+    Row,
+    as_frame,
+    indicator_coverage,
+    load_rows,
+    signal_statistics,
+)
+from flightleader.jobs.fragments import PREFIX, read_fragment, write_fragment
+from flightleader.store.base import Store
+from flightleader.tables import FAST_SCADA, LOADS, SIGNAL_UNITS, Table
+
+WindowKey = tuple[str, int]  # the turbine, and the window's start in microseconds
+
+_PIECE_OVERHEAD_BYTES = 320  # Python's objects around two arrays
+
+
+def _fragment_name(key: WindowKey) -> str:
+    return f"{PREFIX}{key[1]}/{key[0]}"
+
+
+def _spill_name(key: WindowKey) -> str:
+    return f"{PREFIX}spilled/{key[1]}/{key[0]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """Upsert both frames and then call `stored`, before the next `take`."""
+
+    loads: pl.DataFrame
+    fast_scada: pl.DataFrame
+    stored: Callable[[], None]  # drops the raw samples that these rows make needless
+
+
+class _Piece(NamedTuple):
+    time_us: Ints  # since the window's start
+    values: Floats  # one row per channel
+
+
+@dataclass(eq=False)
+class _OpenWindow:
+    pieces: dict[tuple[str, ...], list[_Piece]] = field(default_factory=dict)  # by their channels
+    size_bytes: int = 0
+    first_us: int = WINDOW_US
+    last_us: int = 0
+    spilled: bool = False
+
+    @property
+    def nears_both_ends(self) -> bool:
+        return self.first_us <= SLOWEST_STEP_US and self.last_us >= WINDOW_US - SLOWEST_STEP_US
+
+    def channels(self) -> Channels:
+        deliveries = []
+        for names, pieces in self.pieces.items():
+            time_us = np.concatenate([piece.time_us for piece in pieces])
+            values = np.concatenate([piece.values for piece in pieces], axis=1)
+            order = np.argsort(time_us, kind="stable")
+            time_us, values = time_us[order], values.take(order, axis=1)
+            pieces[:] = [_Piece(time_us, values)]
+            deliveries.append({name: Series.of(time_us, values[i]) for i, name in enumerate(names)})
+        return united(deliveries)
+
+
+class _StoredRows:
+    """What the store holds of the windows being taken. It is read only when asked."""
+
+    def __init__(self, store: Store, keys: Iterable[WindowKey]) -> None:
+        self._store = store
+        self._spans = merged([Span(start_us, start_us + WINDOW_US) for _, start_us in keys])
+        self._read: dict[tuple[str, Span], dict[WindowKey, list[Row]]] = {}
+
+    def of(self, table: Table, key: WindowKey, columns: list[str] | None = None) -> list[Row]:
+        start_us = key[1]
+        span = next(span for span in self._spans if span.start_us <= start_us < span.end_us)
+        if (table.name, span) not in self._read:
+            found: dict[WindowKey, list[Row]] = {}
+            for row in self._store.read(table, span, columns).iter_rows(named=True):
+                found.setdefault((row["turbine"], to_us(row["time"])), []).append(row)
+            self._read[table.name, span] = found
+        return self._read[table.name, span].get(key, [])
+
+
+class _Outcome(NamedTuple):
+    loads: list[Row]
+    signals: Row  # empty if there is nothing new
+    needless: dict[str, set[str] | None]  # blob name to its channels that can go; None for all
+
+
+class LoadCounter:
+    """Buffers samples by turbine and window. Use it from one thread at a time.
+
+    Each indicator and each operating signal is complete or not by itself. Only the channels of
+    the incomplete ones are kept in the window's fragment.
+    """
+
+    def __init__(self, config: FarmConfig, store: Store, max_bytes: int = 256 * 2**20) -> None:
+        self._config, self._store, self._max_bytes = config, store, max_bytes
+        self._needs = {name: set(kind.channels(name)) for name, kind in config.indicators.items()}
+        self._wanted = set(SIGNAL_UNITS).union(*self._needs.values())
+        self._open: dict[WindowKey, _OpenWindow] = {}
+        self._maybe_finished: set[WindowKey] = set()
+        self._needless: dict[str, set[str] | None] = {}
+        self.buffered_bytes = 0
+
+    def open_windows(self) -> list[WindowKey]:
+        return sorted(self._open)
+
+    def add(self, block: LoadBlock) -> None:
+        """Channels that are neither an indicator's nor an operating signal are left out."""
+        names = tuple(name for name in block.channels if name in self._wanted)
+        time_us = np.asarray(block.time_us, dtype=np.int64)
+        for name in names:
+            if len(block.channels[name]) != len(time_us):
+                raise InputError(
+                    f"Turbine {block.turbine}: the channel {name} has {len(block.channels[name])} "
+                    f"samples for {len(time_us)} times. Give one value per time."
+                )
+        if not names or not len(time_us):
+            return
+        columns = [block.channels[name] for name in names]
+        first_us, last_us = int(time_us.min()), int(time_us.max())
+        if first_us // WINDOW_US == last_us // WINDOW_US:
+            self._buffer(block.turbine, names, time_us, columns, Span(first_us, last_us))
+            return
+        order = np.argsort(time_us, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(time_us[order] // WINDOW_US)) + 1):
+            times, parts = time_us[rows], [np.asarray(column)[rows] for column in columns]
+            self._buffer(block.turbine, names, times, parts, Span(int(times[0]), int(times[-1])))
+
+    def _buffer(
+        self, turbine: str, names: tuple[str, ...], time_us: Ints, columns: list[Floats], ends: Span
+    ) -> None:
+        start_us = ends.start_us // WINDOW_US * WINDOW_US
+        piece = _Piece(time_us - start_us, np.array(columns, dtype=np.float64))
+        key = (turbine, start_us)
+        window = self._open.get(key) or self._open.setdefault(key, _OpenWindow())
+        window.pieces.setdefault(names, []).append(piece)
+        window.first_us = min(window.first_us, ends.start_us - start_us)
+        window.last_us = max(window.last_us, ends.end_us - start_us)
+        if window.nears_both_ends:
+            self._maybe_finished.add(key)
+        size_bytes = piece.time_us.nbytes + piece.values.nbytes + _PIECE_OVERHEAD_BYTES
+        window.size_bytes += size_bytes
+        self.buffered_bytes += size_bytes
+        if self.buffered_bytes > self._max_bytes:
+            self._spill()
+
+    def _spill(self) -> None:
+        """Move the oldest windows' samples to the store. The windows stay open."""
+        for key, window in sorted(self._open.items(), key=lambda item: item[0][1]):
+            if self.buffered_bytes <= 0.75 * self._max_bytes:
+                return
+            if window.pieces:
+                self._write(_spill_name(key), self._delivered(key))
+                self.buffered_bytes -= window.size_bytes
+                window.pieces, window.size_bytes, window.spilled = {}, 0, True
+
+    @cached_property
+    def _blobs(self) -> set[str]:
+        """Listed once, so that a whole window costs no question to the store."""
+        return set(self._store.blob_names(PREFIX))
+
+    def _write(self, name: str, channels: Channels) -> None:
+        self._needless.pop(name, None)
+        write_fragment(self._store, name, channels)
+        self._blobs.add(name)
+
+    def _delivered(self, key: WindowKey) -> Channels:
+        """What `add` was given. A spill of an earlier process is delivered again by its source."""
+        window = self._open[key]
+        spilled = read_fragment(self._store, _spill_name(key)) if window.spilled else {}
+        return united([spilled, window.channels()])
+
+    def _incomplete(self, channels: Channels) -> tuple[set[str], set[str]]:
+        """The indicators, and the operating signals, that have some samples but not all."""
+        indicators = {
+            name
+            for name, kind in self._config.indicators.items()
+            if self._needs[name] & channels.keys() and indicator_coverage(name, kind, channels) < 1
+        }
+        signals = channels.keys() & SIGNAL_UNITS
+        return indicators, {signal for signal in signals if channels[signal].finite.coverage < 1}
+
+    def _all_arrived(self, channels: Channels) -> bool:
+        gauges = channels.keys() - SIGNAL_UNITS
+        lacking = any(needs & gauges and needs - channels.keys() for needs in self._needs.values())
+        return not lacking and all(series.all_arrived for series in channels.values())
+
+    def take(self, flush: bool = False, close: Iterable[WindowKey] = ()) -> Counted:
+        """The rows of the finished windows and of those in `close`; with `flush`, of all.
+
+        If the store fails meanwhile, every sample stays buffered and the call can be repeated.
+        """
+        closing = set(self._open) if flush else self._open.keys() & set(close)
+        # The rest of a window may wait in a fragment, whichever end its new samples lie at.
+        resumed = {key for key in self._open if _fragment_name(key) in self._blobs}
+        keys = sorted(closing | self._maybe_finished | resumed)
+        held = _StoredRows(self._store, keys)
+        outcomes = {key: self._count(key, key in closing, held) for key in keys}
+        loads: list[Row] = []
+        signals: list[Row] = []
+        needless: dict[str, set[str] | None] = {}
+        for key, outcome in outcomes.items():
+            if outcome:
+                place = {"turbine": key[0], "time": key[1]}
+                loads += [row | place for row in outcome.loads]
+                signals += [outcome.signals | place] if outcome.signals else []
+                needless |= outcome.needless
+                self.buffered_bytes -= self._open.pop(key).size_bytes
+        self._maybe_finished.clear()
+        self._needless = needless
+        frames = as_frame(LOADS, loads), as_frame(FAST_SCADA, signals)
+        return Counted(*frames, stored=lambda: self._drop(needless))
+
+    def _count(self, key: WindowKey, closing: bool, held: _StoredRows) -> _Outcome | None:
+        """None if the window stays open."""
+        channels, name = self._delivered(key), _fragment_name(key)
+        if not (closing or name in self._blobs or self._all_arrived(channels)):
+            return None
+        indicators, signals = self._incomplete(channels)
+        earlier: Channels = {}
+        if indicators or signals or name in self._blobs:
+            earlier = read_fragment(self._store, name)
+            for channel, old in earlier.items():
+                channels[channel] = old.corrected_by(channels.get(channel, old))
+            if not (closing or self._all_arrived(channels)):
+                return None
+            indicators, signals = self._incomplete(channels)
+
+        loads = load_rows(self._config, channels)
+        statistics = signal_statistics(self._config, channels)
+        # A piece of something that the store holds whole is a repeat.
+        for repeated in indicators & self._held_whole(key, held) if indicators else ():
+            indicators.remove(repeated)
+            loads.pop(repeated, None)
+        stored: Row = {}
+        if signals or (statistics and (earlier or len(loads) < len(self._needs) or not loads)):
+            stored = next(iter(held.of(FAST_SCADA, key)), {})
+        for signal in signals - earlier.keys():
+            if stored.get(f"{signal}_mean") is not None:
+                signals.remove(signal)
+                statistics.pop(signal, None)
+
+        kept = signals.union(*(self._needs[indicator] for indicator in indicators)) & set(channels)
+        needless: dict[str, set[str] | None] = {}
+        if kept:
+            # Channels that have just become whole stay until their rows are stored.
+            self._write(name, {channel: channels[channel] for channel in kept.union(earlier)})
+        if earlier.keys() - kept:
+            needless[name] = earlier.keys() - kept if kept else None
+        if _spill_name(key) in self._blobs:
+            needless[_spill_name(key)] = None
+        columns = {column: value for row in statistics.values() for column, value in row.items()}
+        return _Outcome(list(loads.values()), stored | columns if columns else {}, needless)
+
+    def _held_whole(self, key: WindowKey, held: _StoredRows) -> set[str]:
+        exponents = {name: kind.wohler_m for name, kind in self._config.indicators.items()}
+        return {
+            row["indicator"]
+            for row in held.of(LOADS, key, ["wohler_m", "coverage"])
+            if (row["origin"], row["coverage"]) == ("counted", 1)
+            and row["wohler_m"] == exponents.get(row["indicator"])
+        }
+
+    def _drop(self, needless: dict[str, set[str] | None]) -> None:
+        for name, channels in list(needless.items()):
+            # After a later `take` or spill, the blob may hold samples that these rows lack.
+            if needless is not self._needless:
+                return
+            if channels is None:
+                self._store.delete_blob(name)
+                self._blobs.discard(name)
+            else:
+                rest = read_fragment(self._store, name).items()
+                write_fragment(self._store, name, {c: s for c, s in rest if c not in channels})
+            del needless[name]
