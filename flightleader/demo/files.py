@@ -1,0 +1,79 @@
+"""A simulated farm as the files that an operator would have."""
+
+from itertools import groupby
+from pathlib import Path
+
+import polars as pl
+import yaml
+
+from flightleader.clock import DAY_US, to_datetime
+from flightleader.demo.machine import CUT_IN_M_S, CUT_OUT_M_S, WOHLER_M
+from flightleader.demo.simulator import SimulatedFarm
+from flightleader.fatigue.blocks import LoadBlock
+from flightleader.tables import TIME
+
+_ISO_8601 = "%Y-%m-%dT%H:%M:%SZ"
+
+
+def _samples(block: LoadBlock) -> pl.DataFrame:
+    return pl.DataFrame({"time": block.time_us, **block.channels}).select(
+        pl.col("time").cast(TIME),
+        pl.lit(block.turbine).alias("turbine"),
+        pl.exclude("time").cast(pl.Float32),
+    )
+
+
+def _write_loads(simulated: SimulatedFarm, folder: Path) -> list[str]:
+    """One file for each leader and day."""
+    names = []
+    for day, blocks in groupby(simulated.load_blocks(), lambda block: block.time_us[0] // DAY_US):
+        by_leader: dict[str, list[pl.DataFrame]] = {}
+        for block in blocks:
+            by_leader.setdefault(block.turbine, []).append(_samples(block))
+        (folder / "loads").mkdir(exist_ok=True)
+        for leader, parts in by_leader.items():
+            names.append(f"loads/{leader}_{to_datetime(day * DAY_US):%Y-%m-%d}.parquet")
+            pl.concat(parts, rechunk=True).write_parquet(folder / names[-1], compression_level=1)
+    return names
+
+
+def write_farm(simulated: SimulatedFarm, folder: Path) -> Path:
+    """Writes the inputs, without the truth, and returns the path of their farm.yaml."""
+    folder.mkdir(parents=True, exist_ok=True)
+    scenario, layout = simulated.scenario, simulated.layout
+    positions = {"turbine": layout.turbines, "x_m": layout.x_m, "y_m": layout.y_m}
+    pl.DataFrame(positions).write_csv(folder / "layout.csv")
+    simulated.scada.write_parquet(folder / "scada.parquet")
+    inputs = {"scada": ["scada.parquet"], "loads": _write_loads(simulated, folder)}
+    alarms = simulated.alarms.select(
+        "turbine", "code", pl.col("time").alias("start"), "end", "message"
+    )
+    for name, rows in {"dels": simulated.dels, "alarms": alarms}.items():
+        if not rows.is_empty():
+            rows.write_csv(folder / f"{name}.csv", datetime_format=_ISO_8601)
+            inputs[name] = [f"{name}.csv"]
+    if simulated.weather is not None:
+        simulated.weather.write_csv(folder / "weather.csv", datetime_format=_ISO_8601)
+
+    config = {
+        "name": scenario.name,
+        "simulated": True,
+        "turbine": {
+            "rotor_diameter_m": scenario.rotor_diameter_m,
+            "rated_power_kw": scenario.rated_power_kw,
+            "cut_in_m_s": CUT_IN_M_S,
+            "cut_out_m_s": CUT_OUT_M_S,
+        },
+        "layout": "layout.csv",
+        "leaders": list(simulated.leaders),
+        "indicators": {name: {"wohler_m": m, "unit": "kNm"} for name, m in WOHLER_M.items()},
+        "inputs": {name: {"files": files} for name, files in inputs.items() if files},
+        "alarm_codes": {
+            code: meaning.model_dump(exclude_defaults=True)
+            for code, meaning in simulated.alarm_codes.items()
+        },
+    }
+    path = folder / "farm.yaml"
+    text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
+    path.write_text(text, encoding="utf-8")
+    return path

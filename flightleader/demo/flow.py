@@ -1,0 +1,66 @@
+"""The wind at each rotor: Gaussian wakes, added up as squares, and the turbulence they add."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flightleader.arrays import Floats
+from flightleader.demo.weather import Weather
+from flightleader.farm.layout import Layout
+
+_SECTOR_DEG = 4
+_REACH_D = 30
+_BLADE_D = 0.35  # how far to each side of the hub the rotor's halves feel the wind
+
+
+@dataclass(frozen=True, eq=False)
+class Wakes:
+    """By window and turbine, as shares of the free wind speed."""
+
+    deficit: Floats  # over the rotor
+    imbalance: Floats  # the deficit on one half of the rotor less that on the other
+    added_turbulence: Floats
+
+
+def _along_and_across(
+    east: Floats, north: Floats, direction_deg: Floats | float
+) -> tuple[Floats, Floats]:
+    angle = np.radians(direction_deg)
+    sin, cos = np.sin(angle), np.cos(angle)
+    return -east * sin - north * cos, east * cos - north * sin
+
+
+def trace_wakes(layout: Layout, diameter_m: float, weather: Weather, thrust: Floats) -> Wakes:
+    """`thrust` is each turbine's thrust coefficient in each window: zero while it stands."""
+    east_d = (layout.x_m - layout.x_m[:, None]) / diameter_m
+    north_d = (layout.y_m - layout.y_m[:, None]) / diameter_m
+    deficit, imbalance, added = (np.zeros(thrust.shape) for _ in range(3))
+    sectors = (weather.direction_deg // _SECTOR_DEG).astype(np.int64)
+    for sector in np.unique(sectors):
+        # Only the few pairs that line up in this sector are worked out for its windows.
+        along, across = _along_and_across(east_d, north_d, (sector + 0.5) * _SECTOR_DEG)
+        near = (along > 1) & (along < _REACH_D) & (np.abs(across) < 1.6 + 0.14 * along)
+        source, target = np.nonzero(near)
+        onto = np.eye(len(layout.turbines))[target]
+        rows = np.flatnonzero(sectors == sector)
+        along, across = _along_and_across(
+            east_d[near], north_d[near], weather.direction_deg[rows, None]
+        )
+        ambient = np.minimum(weather.turbulence[rows, None], 0.2)
+        pushing = thrust[rows][:, source]
+
+        width_squared = (0.26 + (0.004 + 0.35 * ambient) * along) ** 2
+        centre = 1 - np.sqrt(np.maximum(1 - pushing / (8 * width_squared), 0.16))
+        # Within ten minutes the direction swings, which spreads the wake and flattens it.
+        spread_squared = width_squared + (0.35 * ambient * along) ** 2
+        centre_squared = centre**2 * width_squared / spread_squared
+        left, hub, right = (
+            np.sqrt(centre_squared * np.exp(-((across + side) ** 2) / spread_squared) @ onto)
+            for side in (-_BLADE_D, 0, _BLADE_D)
+        )
+        deficit[rows] = np.minimum((left + hub + right) / 3, 0.7)
+        imbalance[rows] = left - right
+        # Turbulence is made in the wake's edges, so it reaches wider than the deficit.
+        stirred_squared = pushing / (1.5 * np.sqrt(pushing) + 0.95 * along + 1) ** 2
+        added[rows] = np.sqrt(stirred_squared * np.exp(-(across**2) / (2 * spread_squared)) @ onto)
+    return Wakes(deficit, imbalance, 0.8 * added)

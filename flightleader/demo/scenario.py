@@ -1,0 +1,100 @@
+"""What to simulate."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from flightleader.arrays import Ints
+from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, to_us
+from flightleader.errors import InputError
+from flightleader.farm.layout import Layout
+
+MIN_SPACING_D = 3.3
+_STREAMS = ("layout", "weather", "stops", "flow", "scada", "loads", "faults", "mast", "samples")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The defaults are the demo farm. Lengths ending in `_d` are in rotor diameters."""
+
+    name: str = "demo"
+    seed: int = 1
+    rows: int = 3  # south to north
+    columns: int = 4  # west to east
+    spacing_d: float = 5.0
+    skew: float = 0.15  # each row's shift to the east, as a share of the spacing
+    jitter_d: float = 0.15  # the furthest that a turbine stands off the grid, along each axis
+    days: int = 60
+    start: datetime = datetime(2025, 1, 15, tzinfo=UTC)
+    leaders: tuple[str, ...] | None = None  # None: one at the edge and one inside
+    rotor_diameter_m: float = 120.0
+    rated_power_kw: float = 3600.0
+    mean_wind_m_s: float = 8.8
+    prevailing_deg: float = 255.0
+    raw_hours: int = 24  # the last hours come as 25 Hz samples, the earlier ones as DELs
+    faults: bool = True
+    met_mast: bool = False  # with a wave buoy
+
+    def __post_init__(self) -> None:
+        swept_m2 = np.pi * self.rotor_diameter_m**2 / 4
+        rules = {
+            "seed must be 0 or more": self.seed >= 0,
+            "rows, columns and days must be 1 or more": min(self.rows, self.columns, self.days) > 0,
+            f"spacing_d must be {MIN_SPACING_D} or more": self.spacing_d >= MIN_SPACING_D,
+            "jitter_d must be from 0 to a quarter of spacing_d": (
+                0 <= self.jitter_d <= self.spacing_d / 4
+            ),
+            "raw_hours must be from 0 to 24 times days": 0 <= self.raw_hours <= 24 * self.days,
+            "mean_wind_m_s must be from 3 to 15": 3 <= self.mean_wind_m_s <= 15,
+            "rated_power_kw must be 0.15 to 0.7 kW per m² of the rotor (rotor_diameter_m)": (
+                self.rotor_diameter_m > 0 and 0.15 <= self.rated_power_kw / swept_m2 <= 0.7
+            ),
+            "start must be in UTC, on a multiple of ten minutes": (
+                self.start.utcoffset() == timedelta(0) and to_us(self.start) % WINDOW_US == 0
+            ),
+            "leaders must name one or more of its turbines, which count from T01": (
+                self.leaders is None or set() < set(self.leaders) <= set(self.turbines)
+            ),
+        }
+        if broken := [rule for rule, holds in rules.items() if not holds]:
+            raise InputError(f"Scenario {self.name}: {'; '.join(broken)}.")
+
+    @property
+    def turbines(self) -> tuple[str, ...]:
+        count = self.rows * self.columns
+        digits = max(2, len(str(count)))
+        return tuple(f"T{number:0{digits}}" for number in range(1, count + 1))
+
+    @property
+    def leader_places(self) -> list[int]:
+        if self.leaders is not None:
+            return sorted({self.turbines.index(name) for name in self.leaders})
+        return sorted({0, self.rows // 2 * self.columns + self.columns // 2})
+
+    @property
+    def windows(self) -> int:
+        return self.days * WINDOWS_PER_DAY
+
+    @property
+    def first_raw_window(self) -> int:
+        return self.windows - self.raw_hours * WINDOWS_PER_DAY // 24
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the arrays that hold a value for each window and turbine."""
+        return self.windows, self.rows * self.columns
+
+    def times_us(self) -> Ints:
+        return to_us(self.start) + np.arange(self.windows, dtype=np.int64) * WINDOW_US
+
+    def random(self, stream: str, *key: int) -> np.random.Generator:
+        """Each part draws from its own stream, so that a switch leaves the others as they were."""
+        return np.random.default_rng([self.seed, _STREAMS.index(stream), *key])
+
+    def layout(self) -> Layout:
+        row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
+        grid_d = np.array([column + self.skew * row, row]) * self.spacing_d
+        grid_d += self.random("layout").uniform(-self.jitter_d, self.jitter_d, grid_d.shape)
+        x_m, y_m = np.round(grid_d * self.rotor_diameter_m, 1)
+        return Layout(self.turbines, x_m, y_m)

@@ -1,0 +1,145 @@
+"""A simulated farm: what its operator would have, and the truth that they would not."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Floats
+from flightleader.clock import WINDOW_S
+from flightleader.demo.faults import PlantedFault, plan_faults, spoil
+from flightleader.demo.loads import true_dels
+from flightleader.demo.machine import WOHLER_M, Machine
+from flightleader.demo.operation import operate
+from flightleader.demo.samples import window_block
+from flightleader.demo.scada import round_as_exported, scada_columns
+from flightleader.demo.scenario import Scenario
+from flightleader.demo.stops import GEARBOX, Alarm, alarm_codes
+from flightleader.demo.weather import Weather, make_weather
+from flightleader.farm.config import AlarmCode
+from flightleader.farm.layout import Layout
+from flightleader.fatigue.blocks import LoadBlock
+from flightleader.tables import SCADA, STATUSES, TIME, WEATHER
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedFarm:
+    """Tables with a time are sorted by time, then turbine. docs/demo.md lists their columns."""
+
+    scenario: Scenario
+    layout: Layout
+    leaders: tuple[str, ...]
+    scada: pl.DataFrame
+    dels: pl.DataFrame  # the leaders' windows before the raw hours
+    raw_windows: pl.DataFrame  # the leaders' windows in them, which `load_blocks` turns to samples
+    alarms: pl.DataFrame
+    alarm_codes: Mapping[str, AlarmCode]
+    weather: pl.DataFrame | None
+    truth: pl.DataFrame
+    true_damage: pl.DataFrame
+    faults: tuple[PlantedFault, ...]
+
+    def load_blocks(self) -> Iterator[LoadBlock]:
+        """The raw hours at 25 Hz, in time order: one block for each window and leader."""
+        machine = Machine(self.scenario.rotor_diameter_m, self.scenario.rated_power_kw)
+        for number, row in enumerate(self.raw_windows.iter_rows(named=True)):
+            yield window_block(self.scenario.random("samples", number), machine, row)
+
+
+def _table(
+    scenario: Scenario, turbines: Sequence[str], columns: Mapping[str, Floats]
+) -> pl.DataFrame:
+    """One row for each window and turbine."""
+    shape = scenario.windows, len(turbines)
+    return pl.DataFrame(
+        {
+            "time": pl.Series(np.repeat(scenario.times_us(), shape[1])).cast(TIME),
+            "turbine": pl.Series(turbines).gather(np.tile(np.arange(shape[1]), shape[0])),
+            **{
+                name: values.ravel() if values.ndim == 2 else np.repeat(values, shape[1])
+                for name, values in columns.items()
+            },
+        }
+    )
+
+
+def _mast_and_buoy(scenario: Scenario, weather: Weather) -> pl.DataFrame:
+    errors = scenario.random("mast").lognormal(0, [[0.015], [0.06], [0.05]], (3, scenario.windows))
+    columns = {
+        "time": scenario.times_us(),
+        "wind_speed_mean": np.round(weather.wind_m_s * errors[0], 2),
+        "wind_speed_std": np.round(weather.wind_m_s * weather.turbulence * errors[1], 2),
+        "wave_height_m": np.round(weather.wave_height_m * errors[2], 2),
+        "wave_direction_deg": np.round(weather.wave_direction_deg) % 360,
+    }
+    return WEATHER.conform(pl.DataFrame(columns))
+
+
+def _long_stops(scenario: Scenario, faults: Sequence[PlantedFault]) -> Iterator[Alarm]:
+    for fault in faults:
+        if fault.kind == "long_stop" and fault.turbine:
+            rows = fault.windows(scenario)
+            yield Alarm(scenario.turbines.index(fault.turbine), GEARBOX, rows.start - 1, rows.stop)
+
+
+def _damage(turbines: Sequence[str], dels: Mapping[str, Floats]) -> pl.DataFrame:
+    return pl.concat(
+        pl.DataFrame(
+            {"turbine": turbines, "indicator": name, "damage": WINDOW_S * (dels[name] ** m).sum(0)}
+        )
+        for name, m in WOHLER_M.items()
+    )
+
+
+def simulate(scenario: Scenario) -> SimulatedFarm:
+    machine = Machine(scenario.rotor_diameter_m, scenario.rated_power_kw)
+    turbines, places = scenario.turbines, scenario.leader_places
+    leaders = tuple(turbines[place] for place in places)
+    weather, faults = make_weather(scenario), plan_faults(scenario)
+    operation = operate(scenario, machine, weather, list(_long_stops(scenario, faults)))
+    dels = true_dels(scenario, machine, weather, operation)
+
+    scada = scada_columns(scenario, machine, weather, operation)
+    measured = {name: np.round(values[:, places], 1) for name, values in dels.items()}
+    arrives = spoil(scenario, faults, scada, measured)
+    round_as_exported(scada)
+
+    states = pl.Series("state", STATUSES)
+    behind_samples = {"running": operation.running, "rotor_wind_m_s": operation.wind_m_s, **scada}
+    at_leaders = {name: values[:, places] for name, values in behind_samples.items()}
+    leader_rows = _table(scenario, leaders, measured | at_leaders).with_columns(
+        states.gather(operation.state[:, places].ravel())
+    )
+    imported, recorded = scenario.first_raw_window * len(leaders), list(WOHLER_M)
+
+    # Column by column, so that a large farm's SCADA is never held twice.
+    kept = arrives.ravel()
+    scada_rows = _table(scenario, turbines, {}).filter(kept)
+    for name in list(scada):
+        scada_rows = scada_rows.with_columns(pl.Series(name, scada.pop(name).ravel()[kept]))
+
+    truth = {
+        **dels,
+        "direction_deg": weather.direction_deg,
+        "free_wind_m_s": weather.wind_m_s,
+        "free_turbulence": weather.turbulence,
+        "rotor_wind_m_s": operation.wind_m_s,
+        "wake_deficit": operation.wakes.deficit,
+    }
+    return SimulatedFarm(
+        scenario=scenario,
+        layout=scenario.layout(),
+        leaders=leaders,
+        scada=scada_rows.select(name for name in SCADA.schema if name in scada_rows.columns),
+        dels=leader_rows[:imported].select("time", "turbine", *recorded).drop_nans(recorded),
+        raw_windows=leader_rows[imported:].drop_nans(recorded),
+        alarms=operation.alarms,
+        alarm_codes=alarm_codes(),
+        weather=_mast_and_buoy(scenario, weather) if scenario.met_mast else None,
+        truth=_table(scenario, turbines, truth).insert_column(
+            2, states.gather(operation.state.ravel())
+        ),
+        true_damage=_damage(turbines, dels),
+        faults=faults,
+    )
