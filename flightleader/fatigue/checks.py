@@ -98,8 +98,7 @@ def sample_faults(series: Series, standing: Mask) -> set[str]:
     if changes >= _FEWEST_CHANGES:
         faults |= _jump_faults(known, series.step_us)
         faults |= _hold_faults(known, series.step_us, standing)
-    elif changes or not standing.all():
+    elif (changes or not standing.all()) and len(known.values) * series.step_us >= _FROZEN_US:
         # So few changes can't show the resolution: a flicker and a huge spike look the same.
-        if len(known.values) * series.step_us >= _FROZEN_US:
-            faults.add("frozen")
+        faults.add("frozen")
     return faults

@@ -43,7 +43,10 @@ def _turning_points(signal: Floats, points: Floats, turns: _Flags) -> int:
 
 @compiled()
 def _close_cycles(points: Floats, size: int, ranges: Floats, closes: _Flags) -> tuple[int, int]:
-    """Leaves the residue in `points` and the closed cycles in `ranges`; returns both lengths."""
+    """Returns the residue's length and the number of closed cycles.
+
+    Leaves the residue in `points`, and in `ranges` the closed cycles followed by the half cycles.
+    """
     closed = uint64(0)
     # A sweep takes out every range that is smaller than the one before and no larger than the next.
     while size > 32:
@@ -79,13 +82,19 @@ def _close_cycles(points: Floats, size: int, ranges: Floats, closes: _Flags) -> 
             height -= 2
         points[height] = point
         height += 1
-    return height, int(np.int64(closed))
+    cycles, length = int(np.int64(closed)), min(height, 1)
+    for i in range(1, height):
+        if points[i] != points[length - 1]:  # a plateau at either end leaves its point twice
+            ranges[cycles + length - 1] = points[i] - points[length - 1]
+            points[length] = points[i]
+            length += 1
+    return length, cycles
 
 
 @compiled(fastmath={"reassoc"})
 def _power_sum(ranges: Floats, wohler_m: float) -> float:
     total, whole = 0.0, int(wohler_m)
-    if whole != wohler_m or whole >= 32:
+    if wohler_m >= 32 or whole != wohler_m:
         for i in range(len(ranges)):
             total += abs(ranges[i]) ** wohler_m
         return total
@@ -99,8 +108,8 @@ def _power_sum(ranges: Floats, wohler_m: float) -> float:
 
 
 class Count(NamedTuple):
-    closed: Floats  # Σ rangeᵐ of the closed cycles, for each exponent
-    damage: Floats  # the same with the residue as half cycles
+    closed: list[float]  # Σ rangeᵐ of the closed cycles, for each exponent
+    damage: list[float]  # the same with the residue as half cycles
     residue: Floats  # the turning points that closed no cycle, in time order
 
 
@@ -108,14 +117,11 @@ def count_cycles(signal: ArrayLike, wohler_ms: Sequence[float]) -> Count:
     """To go on with a later block, put the residue before it, and add up `closed`."""
     # Always read-only, so that numba compiles one version for every caller.
     samples = np.ascontiguousarray(signal, dtype=np.float64).view()
-    samples.flags.writeable = False
+    samples.setflags(write=False)
     if samples.ndim != 1:
         raise InputError(f"The signal has the shape {samples.shape}. Count one channel at a time.")
-    if not all(0 < wohler_m < math.inf for wohler_m in wohler_ms):
-        raise InputError(f"A Wöhler exponent must be a positive number, not {list(wohler_ms)}.")
     size = len(samples)
-    points, ranges = np.empty(size + 1), np.empty(size // 2 + 1)
-    flags = np.empty(size, dtype=np.uint8)
+    points, ranges, flags = np.empty(size + 1), np.empty(size + 1), np.empty(size, np.uint8)
     turning = _turning_points(samples, points, flags) if size else 0
     if turning < 0:
         bad = np.flatnonzero(~np.isfinite(samples))
@@ -123,31 +129,31 @@ def count_cycles(signal: ArrayLike, wohler_ms: Sequence[float]) -> Count:
             f"{len(bad)} of {size} samples are missing or not finite, the first at sample "
             f"{bad[0] + 1}. Fill them in, or count the stretches between them."
         )
-    end, cycles = _close_cycles(points, turning, ranges, flags)
-    # A plateau at either end leaves its point twice.
-    first = int(end > 1 and points[0] == points[1])
-    end -= int(end - first > 1 and points[end - 1] == points[end - 2])
-    residue = points[first:end].copy()
-    halves = residue[1:] - residue[:-1]
-    closed = [_power_sum(ranges[:cycles], float(m)) for m in wohler_ms]
-    damage = [
-        full + _power_sum(halves, float(m)) / 2 for full, m in zip(closed, wohler_ms, strict=True)
-    ]
-    return Count(np.array(closed), np.array(damage), residue)
+    length, cycles = _close_cycles(points, turning, ranges, flags)
+    fulls, halves = ranges[:cycles], ranges[cycles : cycles + max(length - 1, 0)]
+    count = Count([], [], points[:length].copy())
+    for wohler_m in map(float, wohler_ms):
+        if not 0 < wohler_m < math.inf:
+            raise InputError(f"A Wöhler exponent must be a positive number, not {wohler_m:g}.")
+        closed = _power_sum(fulls, wohler_m)
+        count.closed.append(closed)
+        count.damage.append(closed + _power_sum(halves, wohler_m) / 2)
+    return count
 
 
 def equivalent_loads(
     signal: ArrayLike, wohler_ms: Sequence[float], n_eq: float
-) -> tuple[Floats, Floats]:
+) -> tuple[list[float], Floats]:
     """The DEL for each exponent, and the residue."""
     if not 0 < n_eq < math.inf:
-        raise InputError(f"The number of equivalent cycles must be positive, not {n_eq}.")
-    count, scale = count_cycles(signal, wohler_ms), 1.0
-    damage = count.damage
-    if len(count.residue) > 1 and not all(1e-250 < total < 1e250 for total in damage):
-        scale = float(np.ptp(count.residue))  # rangeᵐ does not fit a float in the signal's unit
+        raise InputError(f"The number of equivalent cycles must be positive, not {n_eq:g}.")
+    _, damage, residue = count_cycles(signal, wohler_ms)
+    scale = 1.0
+    if len(residue) > 1 and (min(damage, default=1) < 1e-250 or max(damage, default=1) > 1e250):
+        scale = float(np.ptp(residue))  # rangeᵐ does not fit a float in the signal's unit
         damage = count_cycles(np.asarray(signal, dtype=np.float64) / scale, wohler_ms).damage
-    return scale * (damage / n_eq) ** (1 / np.array(wohler_ms, dtype=np.float64)), count.residue
+    pairs = zip(damage, wohler_ms, strict=True)
+    return [scale * (total / n_eq) ** (1 / float(m)) for total, m in pairs], residue
 
 
 def damage_equivalent_load(signal: ArrayLike, wohler_m: float, n_eq: float) -> float:
@@ -175,5 +181,5 @@ def join_residues(residues: Sequence[Floats], wohler_m: float) -> tuple[float, F
     joined = count_cycles(points, [wohler_m])
     halves = np.diff(points)
     halves[np.cumsum([len(part) for part in parts])[:-1] - 1] = 0
-    slow = float(joined.damage[0]) - _power_sum(halves, float(wohler_m)) / 2
+    slow = joined.damage[0] - _power_sum(halves, float(wohler_m)) / 2
     return max(slow, 0.0), joined.residue  # below zero only by rounding

@@ -93,7 +93,7 @@ def _load_row(name: str, indicator: Indicator, channels: Channels, min_coverage:
     if len(load):
         # The missing time is taken to be as damaging as the rest.
         dels, residue = equivalent_loads(load, [indicator.wohler_m], WINDOW_S * source.coverage)
-        row |= _statistics(load) | {"del": float(dels[0]), "residue": residue.tolist()}
+        row |= _statistics(load) | {"del": dels[0], "residue": residue.tolist()}
         if indicator.valid_min is not None and row["min"] < indicator.valid_min:
             faults.add("range")
         if indicator.valid_max is not None and row["max"] > indicator.valid_max:

@@ -59,6 +59,10 @@ class _OpenWindow:
     first_us: int = WINDOW_US
     last_us: int = 0
     spilled: bool = False
+    fragment_seen: bool = False  # whether the two ends above take in the window's fragment
+
+    def extend(self, first_us: int, last_us: int) -> None:
+        self.first_us, self.last_us = min(self.first_us, first_us), max(self.last_us, last_us)
 
     @property
     def nears_both_ends(self) -> bool:
@@ -113,7 +117,7 @@ class LoadCounter:
         self._needs = {name: set(kind.channels(name)) for name, kind in config.indicators.items()}
         self._wanted = set(SIGNAL_UNITS).union(*self._needs.values())
         self._open: dict[WindowKey, _OpenWindow] = {}
-        self._maybe_finished: set[WindowKey] = set()
+        self._changed: set[WindowKey] = set()
         self._needless: dict[str, set[str] | None] = {}
         self.buffered_bytes = 0
 
@@ -132,28 +136,25 @@ class LoadCounter:
                 )
         if not names or not len(time_us):
             return
-        columns = [block.channels[name] for name in names]
-        first_us, last_us = int(time_us.min()), int(time_us.max())
-        if first_us // WINDOW_US == last_us // WINDOW_US:
-            self._buffer(block.turbine, names, time_us, columns, Span(first_us, last_us))
+        columns = [np.asarray(block.channels[name]) for name in names]
+        if time_us.min() // WINDOW_US == time_us.max() // WINDOW_US:
+            self._buffer(block.turbine, names, time_us, columns)
             return
         order = np.argsort(time_us, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(time_us[order] // WINDOW_US)) + 1):
-            times, parts = time_us[rows], [np.asarray(column)[rows] for column in columns]
-            self._buffer(block.turbine, names, times, parts, Span(int(times[0]), int(times[-1])))
+            self._buffer(block.turbine, names, time_us[rows], [column[rows] for column in columns])
 
     def _buffer(
-        self, turbine: str, names: tuple[str, ...], time_us: Ints, columns: list[Floats], ends: Span
+        self, turbine: str, names: tuple[str, ...], time_us: Ints, columns: list[Floats]
     ) -> None:
-        start_us = ends.start_us // WINDOW_US * WINDOW_US
+        first_us, last_us = int(time_us.min()), int(time_us.max())
+        start_us = first_us // WINDOW_US * WINDOW_US
         piece = _Piece(time_us - start_us, np.array(columns, dtype=np.float64))
         key = (turbine, start_us)
         window = self._open.get(key) or self._open.setdefault(key, _OpenWindow())
         window.pieces.setdefault(names, []).append(piece)
-        window.first_us = min(window.first_us, ends.start_us - start_us)
-        window.last_us = max(window.last_us, ends.end_us - start_us)
-        if window.nears_both_ends:
-            self._maybe_finished.add(key)
+        window.extend(first_us - start_us, last_us - start_us)
+        self._changed.add(key)
         size_bytes = piece.time_us.nbytes + piece.values.nbytes + _PIECE_OVERHEAD_BYTES
         window.size_bytes += size_bytes
         self.buffered_bytes += size_bytes
@@ -207,9 +208,7 @@ class LoadCounter:
         If the store fails meanwhile, every sample stays buffered and the call can be repeated.
         """
         closing = set(self._open) if flush else self._open.keys() & set(close)
-        # The rest of a window may wait in a fragment, whichever end its new samples lie at.
-        resumed = {key for key in self._open if _fragment_name(key) in self._blobs}
-        keys = sorted(closing | self._maybe_finished | resumed)
+        keys = sorted(closing | {key for key in self._changed - closing if self._may_be_full(key)})
         held = _StoredRows(self._store, keys)
         outcomes = {key: self._count(key, key in closing, held) for key in keys}
         loads: list[Row] = []
@@ -222,10 +221,18 @@ class LoadCounter:
                 signals += [outcome.signals | place] if outcome.signals else []
                 needless |= outcome.needless
                 self.buffered_bytes -= self._open.pop(key).size_bytes
-        self._maybe_finished.clear()
+        self._changed.clear()
         self._needless = needless
         frames = as_frame(LOADS, loads), as_frame(FAST_SCADA, signals)
         return Counted(*frames, stored=lambda: self._drop(needless))
+
+    def _may_be_full(self, key: WindowKey) -> bool:
+        window, name = self._open[key], _fragment_name(key)
+        if name in self._blobs and not window.fragment_seen:
+            for series in read_fragment(self._store, name).values():
+                window.extend(int(series.time_us[0]), int(series.time_us[-1]))
+            window.fragment_seen = True
+        return window.nears_both_ends
 
     def _count(self, key: WindowKey, closing: bool, held: _StoredRows) -> _Outcome | None:
         """None if the window stays open."""
@@ -245,11 +252,11 @@ class LoadCounter:
         loads = load_rows(self._config, channels)
         statistics = signal_statistics(self._config, channels)
         # A piece of something that the store holds whole is a repeat.
-        for repeated in indicators & self._held_whole(key, held) if indicators else ():
-            indicators.remove(repeated)
-            loads.pop(repeated, None)
+        repeated = indicators & self._held_whole(key, held) if indicators else set()
+        indicators -= repeated
+        loads = {indicator: row for indicator, row in loads.items() if indicator not in repeated}
         stored: Row = {}
-        if signals or (statistics and (earlier or len(loads) < len(self._needs) or not loads)):
+        if signals or (statistics and (earlier or len(loads) < max(len(self._needs), 1))):
             stored = next(iter(held.of(FAST_SCADA, key)), {})
         for signal in signals - earlier.keys():
             if stored.get(f"{signal}_mean") is not None:
