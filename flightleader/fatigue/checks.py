@@ -3,6 +3,7 @@
 import numpy as np
 
 from flightleader.arrays import Floats, Ints, Mask
+from flightleader.fatigue.rainflow import count_cycles
 from flightleader.fatigue.series import Series
 
 FLAGS = ("range", "frozen", "spike", "gap", "low_coverage", "failing_gauge")
@@ -12,9 +13,13 @@ _FROZEN_US = 5_000_000
 _FEWEST_SAMPLES = 20  # for any judgement of a signal's shape
 _FEWEST_CHANGES = 5
 
-# A jump is one step that dwarfs the steps around it and is a good part of the signal's range.
+# A jump is one step that dwarfs the steps around it. It is a fault if it is large, or if the
+# smaller ones together add damage that matters. Sound gauges do have small glitches.
 _JUMP_OVER_STEPS = 8.0
-_JUMP_SHARE_OF_RANGE = 0.2
+_SMALL_JUMP_SHARE_OF_RANGE = 0.15
+_LARGE_JUMP_SHARE_OF_RANGE = 1 / 3
+_JUMP_SHARE_OF_DAMAGE = 0.1
+_JUMP_WOHLER_M = 4  # steel's, to which small cycles matter most
 _JUMP_NEIGHBOURS = 16
 _JUMPS_EXAMINED = 200
 _SPIKE_SAMPLES = 3
@@ -31,7 +36,8 @@ _DISAGREEMENT_SHARE_OF_RANGE = 0.01
 def _around(values: Floats, places: Ints, offsets: Ints) -> Floats:
     """One row for each of `places`, mirrored at the ends of `values`."""
     last = len(values) - 1
-    return values.take(last - np.abs(last - np.abs(places[:, None] + offsets)), mode="clip")
+    rows: Floats = values.take(last - np.abs(last - np.abs(places[:, None] + offsets)), mode="clip")
+    return rows
 
 
 def _jump_faults(known: Series, step_us: float) -> set[str]:
@@ -40,10 +46,8 @@ def _jump_faults(known: Series, step_us: float) -> set[str]:
     sizes = np.abs(steps)
     moving = sizes[sizes > 0]
     floor = _JUMP_OVER_STEPS * moving.min()
-    if sizes.max() <= _JUMP_OVER_STEPS * moving.mean() / 4:
-        return set()
     low, high = np.percentile(known.values, [1, 99])
-    places = np.flatnonzero(sizes > max(floor, _JUMP_SHARE_OF_RANGE * (high - low)))
+    places = np.flatnonzero(sizes > max(floor, _SMALL_JUMP_SHARE_OF_RANGE * (high - low)))
     places = places[np.argsort(-sizes[places], kind="stable")[:_JUMPS_EXAMINED]]
     # Among changes only, as a slow sensor may be logged several times over. A real shock leaves
     # the structure ringing, so the livelier side counts.
@@ -54,6 +58,10 @@ def _jump_faults(known: Series, step_us: float) -> set[str]:
     places = places[sizes[places] > _JUMP_OVER_STEPS * usual]
     if not len(places):
         return set()
+    if sizes[places].max() < _LARGE_JUMP_SHARE_OF_RANGE * (high - low):
+        damage = count_cycles(known.values, [_JUMP_WOHLER_M]).damage[0]
+        if np.sum(sizes[places] ** _JUMP_WOHLER_M) / 2 < _JUMP_SHARE_OF_DAMAGE * damage:
+            return set()
     nearby = places[:, None] + np.arange(-_SPIKE_SAMPLES, _SPIKE_SAMPLES + 1)
     undone = steps.take(nearby, mode="clip") / steps[places, None] < -0.5
     at_edge = (nearby < 0) | (nearby >= len(steps))
@@ -71,8 +79,8 @@ def _hold_faults(known: Series, step_us: float, standing: Mask) -> set[str]:
     held = values[starts]
     levels = np.unique(held)
     # Text files round to significant digits, so the resolution is taken near the held value.
-    near_levels = np.searchsorted(levels, held[runs])
-    resolution = _around(np.diff(levels), near_levels, np.arange(-10, 10)).min(axis=1)
+    spacings = _around(np.diff(levels), np.searchsorted(levels, held[runs]), np.arange(-10, 10))
+    resolution = np.maximum(spacings[:, :10].min(axis=1), spacings[:, 10:].min(axis=1))
     changes, reach = np.abs(np.diff(held)), np.arange(_HOLD_NEIGHBOURS)
     before = _around(changes, runs - 1, -reach).mean(axis=1)
     after = _around(changes, runs, reach).mean(axis=1)

@@ -1,0 +1,78 @@
+"""`flightleader del`: the damage-equivalent loads of one record."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from flightleader.arrays import Floats
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.errors import InputError
+from flightleader.fatigue.rainflow import equivalent_loads
+from flightleader.readers.loads import read_record
+
+
+def _check_times(file: Path, elapsed_s: Floats) -> None:
+    steps_s = np.diff(elapsed_s)
+    if not (steps_s >= 0).all():
+        raise InputError(
+            f"{file}: the time is missing or runs backwards at sample "
+            f"{np.argmin(steps_s >= 0) + 2}. Give one record, sorted by time."
+        )
+    steps_s = steps_s[steps_s > 0]
+    holes_s = steps_s[steps_s > 1.5 * np.median(steps_s)] if len(steps_s) else steps_s
+    if len(holes_s):
+        ConsoleFeedback().warn(
+            f"{file}: samples are missing in {len(holes_s)} places, {holes_s.sum():.6g} s in all. "
+            "Their cycles are not counted, so the DEL is too low unless --neq leaves that time out."
+        )
+
+
+def _length_s(file: Path, elapsed_s: Floats | None) -> float:
+    if elapsed_s is None or len(elapsed_s) < 2 or elapsed_s[-1] == elapsed_s[0]:
+        raise InputError(
+            f"{file} has no times that tell its length. Give the number of equivalent cycles with "
+            "--neq; for the 1 Hz DEL that is the length in seconds."
+        )
+    span_s = float(elapsed_s[-1] - elapsed_s[0])
+    step_s = float(np.median(np.diff(np.unique(elapsed_s))))
+    # A logger's 600 s end one step before the 600th second, and a simulator's on it.
+    has_both_ends = step_s < 0.75 and abs(span_s - round(span_s)) < step_s / 4
+    return span_s if has_both_ends else span_s + step_s
+
+
+def record_del(
+    file: Annotated[Path, typer.Argument(help="A table of samples, or OpenFAST output.")],
+    channels: Annotated[list[str], typer.Option("--channel", help="A column. May repeat.")],
+    wohler_ms: Annotated[list[float], typer.Option("--m", help="Wöhler exponent. May repeat.")],
+    n_eq: Annotated[
+        float | None,
+        typer.Option("--neq", help="Equivalent cycles.", show_default="the length in seconds"),
+    ] = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """The damage-equivalent load (DEL) of a whole record, for each channel and exponent."""
+    for option, value in [("--neq", n_eq), *(("--m", wohler_m) for wohler_m in wohler_ms)]:
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{option} is {value:g}. Give a positive number.")
+    record = read_record(file, channels)
+    if record.elapsed_s is not None:
+        _check_times(file, record.elapsed_s)
+    n_eq = n_eq or _length_s(file, record.elapsed_s)
+    rows = []
+    for channel in channels:
+        samples = record.channels[channel]
+        if len(samples) < 2:
+            raise InputError(f"{file}: {channel} has under two samples. Give a longer record.")
+        try:
+            dels, _ = equivalent_loads(samples, wohler_ms, n_eq)
+        except InputError as error:
+            raise InputError(f"{file}, column {channel}: {error}") from error
+        rows += [
+            {"channel": channel, "m": wohler_m, "del": load}
+            for wohler_m, load in zip(wohler_ms, dels, strict=True)
+        ]
+    print_rows(rows, as_json, as_csv, lambda: print_table(rows, f"N = {n_eq:.6g}"))
