@@ -1,0 +1,73 @@
+"""A table's wanted columns, read as numbers in our units or as text."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from flightleader.farm.inputs import TableFormat
+from flightleader.feedback import Feedback
+from flightleader.readers.columns import ColumnMap
+from flightleader.readers.encodings import LEGACY
+from flightleader.readers.numbers import NumberReader, texts
+from flightleader.readers.table import LINE, FileTable
+
+
+class Cells:
+    """With `strict`, a cell that is not a number is an error instead of a counted warning."""
+
+    def __init__(
+        self,
+        table: FileTable,
+        columns: ColumnMap,
+        form: TableFormat,
+        feedback: Feedback,
+        strict: bool = False,
+    ) -> None:
+        self.table, self.columns, self._feedback = table, columns, feedback
+        self.places = columns.places(table)
+        self.number_names = [name for name in self.places if columns.wanted[name].is_number]
+        self._numbers = NumberReader(table, form, columns.setting, strict)
+
+    def require(self, *names: str) -> None:
+        """The table must have at least one of `names`."""
+        if not any(name in self.places for name in names):
+            raise self.columns.missing(self.table, names)
+
+    def chunks(self) -> Iterator[pl.DataFrame]:
+        """Raw chunks for `numbers` and `text`."""
+        number_places = [self.places[name] for name in self.number_names]
+        for chunk in self.table.chunks(sorted(set(self.places.values()))):
+            self._numbers.find_mark(chunk, number_places)
+            yield chunk
+
+    def find_decimal_mark(self, chunk: pl.DataFrame, name: str) -> None:
+        """Let a column that only turned out to hold numbers have its say."""
+        self._numbers.find_mark(chunk, [self.places[name]])
+
+    def raw(self, chunk: pl.DataFrame, name: str) -> pl.Series:
+        return chunk[str(self.places[name])]
+
+    def number(self, chunk: pl.DataFrame, name: str) -> pl.Series:
+        place = self.places[name]
+        factor = self.columns.factor(self.table, name, place)
+        if factor is None:
+            self._feedback.warn(
+                f"{self.table.label}, column {self.table.header.names[place]!r}: is in "
+                f"{self.table.header.units[place]!r}, and is taken as it stands for "
+                f"{self.columns.wanted[name].unit!r}. Check the unit."
+            )
+        values = self._numbers.read(chunk, place).alias(name)
+        return values if factor in (None, 1.0) else values * factor
+
+    def numbers(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        """LINE and every numeric column."""
+        return pl.DataFrame([chunk[LINE], *(self.number(chunk, n) for n in self.number_names)])
+
+    def text(self, chunk: pl.DataFrame, name: str) -> pl.Series:
+        text = texts(self.raw(chunk, name)).alias(name)
+        if self.table.guessed_encoding and text.str.contains(r"[^\x00-\x7f]").any():
+            self._feedback.warn(
+                f"{self.table.label}: is not UTF-8 and was read as {LEGACY}. If its text looks "
+                f"wrong, set `{self.columns.setting}encoding`."
+            )
+        return text

@@ -1,0 +1,115 @@
+"""The many spellings of a date and time, taken apart into numbers."""
+
+import polars as pl
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        (
+            "jan ene gen",
+            "feb fév fev",
+            "mar mär mrz mrt",
+            "apr avr abr",
+            "may mai mei maj mag",
+            "jun juin giu",
+            "jul juil lug",
+            "aug aoû aou ago",
+            "sep set",
+            "oct okt ott out",
+            "nov",
+            "dec dez déc dic des",
+        ),
+        start=1,
+    )
+    for name in names.split()
+}
+_ZONE_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "west", "bst"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    "eest": 3,
+}
+_WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
+_STAMP = (
+    r"^(?<a>\d{1,4}|\p{L}{3,9})(?<mark>[-/. ]) ?(?<b>\d{1,2}|\p{L}{3,9})[-/., ]+(?<c>\d{1,4})\.?"
+    r"(?:(?:[t_,\s]+|\s+at\s+)(?<hour>\d{1,2})[:.h-]?(?<minute>\d{2})"
+    r"(?:[:.-]?(?<second>\d{2})(?:[.,](?<fraction>\d+))?)?\s*(?:(?<half>[ap])\.?m\.?)?)?"
+    rf"\s*(?<zone>{'|'.join(_ZONE_HOURS)})?"
+    r"\s*(?:(?<sign>[+-])(?<zone_hour>\d{1,2}):?(?<zone_minute>\d{2})?)?$"
+)
+ISO_FORMATS = tuple(
+    f"%Y-%m-%d{between}%H:%M:%S%.f{zone}" for between in "T " for zone in ("", "Z", "%:z")
+)
+
+
+def date_parts(text: pl.Series) -> pl.DataFrame:
+    """The date's three fields `a`, `b` and `c` as written, and the parts of the time."""
+    tidy = (
+        text.str.to_lowercase()
+        .str.replace(_WEEKDAY, "")
+        .str.replace(r"(\d)(st|nd|rd|th)\b", "${1}")
+        .str.replace_all("[年月]", "-")
+        .str.replace("日", " ")
+        .str.replace_all(r"\s+", " ")
+        .str.replace(r"^(\d{4})(\d\d)(\d\d)(?:[t_ -]?(\d)|$)", "${1}-${2}-${3} ${4}")
+        .str.replace(r"^(\d\d?)(\p{L}{3})(\d{4}):?", "${1} ${2} ${3} ")
+    )
+    return tidy.str.extract_groups(_STAMP).struct.unnest()
+
+
+def _number(name: str) -> pl.Expr:
+    return pl.col(name).cast(pl.Int64, strict=False)
+
+
+def _month(name: str) -> pl.Expr:
+    named = (
+        pl.col(name).str.head(length).replace_strict(_MONTHS, default=None, return_dtype=pl.Int64)
+        for length in (4, 3)
+    )
+    return pl.coalesce(_number(name), *named)
+
+
+def needs_order() -> pl.Expr:
+    """Whether a date is all numbers and doesn't begin with a full year."""
+    return (pl.col("a").str.len_chars() < 3) & _number("b").is_not_null()
+
+
+def evident_orders(parts: pl.DataFrame) -> set[str]:
+    """The orders that these dates prove."""
+    dates = parts.filter(needs_order())
+    short = dates.filter(pl.col("c").str.len_chars() < 3)
+    # 24-01-13 may begin with its year, and so may dates whose last field changes most.
+    if (short["mark"] == "-").any() or short["c"].n_unique() > short["a"].n_unique():
+        return set()
+    day_first, month_first = dates.select(
+        ((_number("a") > 12) | (pl.col("mark") == ".")).any(), (_number("b") > 12).any()
+    ).row(0)
+    return {name for name, seen in (("day_first", day_first), ("month_first", month_first)) if seen}
+
+
+def assembled(parts: pl.DataFrame, order: str | None) -> pl.DataFrame:
+    """`wall`, the time as written or null if there is no such time, and `offset_min` if stated."""
+    year_first = (pl.col("a").str.len_chars() == 4) & _number("a").is_not_null()
+    year_first |= needs_order() & pl.lit(order == "year_first")
+    month_first = _number("a").is_null() | (needs_order() & pl.lit(order == "month_first"))
+    year = pl.when(year_first).then(_number("a")).otherwise(_number("c"))
+    year = pl.when(year >= 100).then(year).otherwise(year + 2000 - 100 * (year >= 80))
+    month = pl.when(month_first).then(_month("a")).otherwise(_month("b"))
+    day = pl.when(year_first).then("c").when(month_first).then("b").otherwise("a")
+    date = pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)
+    hour, minute, second = (_number(name).fill_null(0) for name in ("hour", "minute", "second"))
+    half = pl.col("half")
+    valid = (minute < 60) & (second < 60) & (half.is_null() | (hour <= 12))
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    seconds = hour * 3600 + minute * 60 + second
+    fraction_us = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64, strict=False)
+    since_midnight = pl.duration(microseconds=seconds * 1_000_000 + fraction_us.fill_null(0))
+    zone_min = 60 * pl.col("zone").replace_strict(_ZONE_HOURS, default=None, return_dtype=pl.Int64)
+    offset_min = 60 * _number("zone_hour") + _number("zone_minute").fill_null(0)
+    signed_min = pl.when(pl.col("sign") == "-").then(-offset_min).otherwise(offset_min)
+    return parts.select(
+        wall=pl.when(valid & (seconds <= 86_400)).then(
+            date.cast(pl.Datetime("us")) + since_midnight
+        ),
+        offset_min=pl.coalesce(signed_min, zone_min),
+    )

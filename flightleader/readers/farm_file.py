@@ -1,0 +1,45 @@
+"""farm.yaml and the layout that it names."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm, FarmConfig
+from flightleader.readers.layouts import read_layout
+from flightleader.readers.wording import did_you_mean, listed
+from flightleader.readers.yaml_file import Place, read_yaml, validated
+
+
+def _named_turbines(config: FarmConfig) -> Iterator[tuple[Place, str | None]]:
+    yield ("reference_turbine",), config.reference_turbine
+    for place, leader in enumerate(config.leaders):
+        yield ("leaders", place), leader
+    for section, source in config.inputs:
+        yield ("inputs", section, "turbine"), getattr(source, "turbine", None)
+        for name, turbine in getattr(source, "turbine_names", {}).items():
+            yield ("inputs", section, "turbine_names", name), turbine
+
+
+def load_farm(path: Path) -> Farm:
+    """The files under `inputs` are not opened, and need not exist yet."""
+    file = read_yaml(path)
+    config = validated(file, FarmConfig)
+    layout_path = path.parent / Path(config.layout.file).expanduser()
+    if not layout_path.is_file():
+        text = f"names {layout_path}, which is not a file. Paths start from {path.name}'s folder."
+        raise InputError(file.problem(("layout",), text))
+    layout = read_layout(layout_path, config.layout)
+    problems = [
+        file.problem(
+            place,
+            f"is {name!r}, which is not in the layout."
+            + (did_you_mean(name, layout.turbines) or f" Use one of {listed(layout.turbines)}."),
+        )
+        for place, name in _named_turbines(config)
+        if name is not None and name not in layout.turbines
+    ]
+    if len(set(config.leaders)) < len(config.leaders):
+        problems.append(file.problem(("leaders",), "names a turbine twice. Keep one."))
+    if problems:
+        raise InputError("\n".join(problems))
+    return Farm(config, layout, path)

@@ -1,0 +1,215 @@
+"""High-rate load signals, from tables and OpenFAST output."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+from pydantic import ValidationError
+
+from flightleader.arrays import Floats
+from flightleader.clock import to_us
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.farm.inputs import LoadsSource, TableFormat, TimeFormat, parse_zone
+from flightleader.fatigue.blocks import LoadBlock
+from flightleader.feedback import Feedback
+from flightleader.readers import names
+from flightleader.readers.cells import Cells
+from flightleader.readers.columns import ColumnMap, Wanted
+from flightleader.readers.files import contents
+from flightleader.readers.formats import read_tables
+from flightleader.readers.source import SourceReader, section_files
+from flightleader.readers.table import LINE, FileTable
+from flightleader.readers.times import EARLIEST_UNIX_S, TimeReader, is_counted
+from flightleader.readers.units import conversion_factor
+from flightleader.readers.wording import listed
+from flightleader.tables import TIME
+
+MAX_RECORD_VALUES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    channels: dict[str, Floats]  # NaN is a missing sample
+    elapsed_s: Floats | None  # since the first sample
+
+
+def _elapsed_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series | None:
+    """The time column in seconds, unless it holds dates or Unix times."""
+    raw = cells.raw(chunk, "time")
+    if raw.dtype == pl.Duration:
+        return raw.dt.total_microseconds() / 1e6
+    if not is_counted(raw):
+        return None
+    cells.find_decimal_mark(chunk, "time")
+    values = cells.number(chunk, "time").alias("time")
+    if (values > EARLIEST_UNIX_S).any():
+        return None
+    unit = cells.columns.unit(cells.table, "time", cells.places["time"]) or "s"
+    factor = conversion_factor(unit, "s")
+    if factor is None:
+        raise InputError(
+            f"{cells.table.at(chunk[LINE][0], cells.places['time'])}: elapsed time in {unit!r} "
+            "can't be converted to seconds. Give it in s, ms, min or h."
+        )
+    return values * factor
+
+
+def _start_us(reader: SourceReader, source: LoadsSource, table: FileTable) -> int:
+    start, content = source.start_time, table.content
+    per_file = f"`inputs.loads.start_time`, as in `{{{content.name}: 2024-03-31T14:50:00Z}}`"
+    if isinstance(start, dict):
+        label = Path(content.label)
+        start = next((at for name, at in start.items() if label.match(name)), None)
+    elif start is not None:
+        turbine = reader.turbine_named_by(content.label)
+        paths = {content.path, *section_files(reader.farm, "loads")}
+        labels = {str(Path(part.label).resolve()) for path in paths for part in contents(path)}
+        if sum(reader.turbine_named_by(label) == turbine for label in labels) > 1:
+            raise InputError(
+                f"{table.label}: one start time would lay this file over the turbine's others. "
+                f"Give each its own in {per_file}."
+            )
+    if start is None:
+        raise InputError(
+            f"{table.label}: its time column counts elapsed time and has no date. Give the "
+            f"moment of second 0 in {per_file}."
+        )
+    return to_us(_zoned(start, source.timezone))
+
+
+def _zoned(moment: datetime, timezone: str | None) -> datetime:
+    if moment.tzinfo:
+        return moment
+    zone = parse_zone(timezone or "UTC")
+    if isinstance(zone, timedelta):
+        return moment.replace(tzinfo=UTC) - zone
+    return moment.replace(tzinfo=ZoneInfo(zone))
+
+
+def _load_channels(farm: Farm) -> dict[str, Wanted]:
+    """A channel is converted to its indicator's unit, unless a gain or offset does that."""
+    units: dict[str, set[str]] = {}
+    for name, indicator in farm.config.indicators.items():
+        tower = indicator.tower
+        gauges = (tower.north_south, tower.east_west) if tower else ()
+        scaled = any((step.gain, step.offset) != (1, 0) for step in (indicator, *gauges))
+        for channel in indicator.channels(name):
+            unit = "deg" if tower and channel == tower.yaw else "" if scaled else indicator.unit
+            units.setdefault(channel, set()).add(unit)
+    return {
+        channel: Wanted(unit=min(wanted) if len(wanted) == 1 else None, free_unit=True)
+        for channel, wanted in units.items()
+        if channel not in names.OPERATING_SIGNALS
+    }
+
+
+def read_load_blocks(
+    farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
+) -> Iterator[LoadBlock]:
+    """Blocks of bounded size in the order of the files, each with the channels its file has."""
+    source = farm.config.inputs.loads
+    if source is None:
+        return
+    if not farm.config.indicators:
+        raise InputError(f"{farm.path}: `inputs.loads` needs `indicators`. Name at least one.")
+    channels = _load_channels(farm)
+    wanted = {**names.TIME_COLUMNS, "turbine": names.TURBINE, **names.OPERATING_SIGNALS, **channels}
+    reader = SourceReader(farm, "loads", wanted, feedback, farm.config.leaders)
+
+    def read(cells: Cells) -> Iterator[LoadBlock]:
+        cells.require("time")
+        cells.require(*(channels or names.OPERATING_SIGNALS))
+        if absent := [name for name in channels if name not in cells.places]:
+            feedback.warn(f"{cells.table.label}: has no column for {listed(absent)}.")
+        times, start_us = reader.times(cells), None
+        for chunk in cells.chunks():
+            rows = cells.numbers(chunk).with_columns(reader.turbines(cells, chunk))
+            elapsed_s = _elapsed_s(cells, chunk)
+            if elapsed_s is None:
+                time = times.read(chunk, rows["turbine"])
+            else:
+                start_us = start_us or _start_us(reader, source, cells.table)
+                elapsed_us = (elapsed_s * 1e6).round().cast(pl.Int64, strict=False)
+                time = (elapsed_us + start_us).cast(TIME)
+            rows = reader.placed(cells.table, rows.with_columns(time=time))
+            for part in rows.partition_by("turbine"):
+                samples = {name: part[name].to_numpy(writable=True) for name in cells.number_names}
+                time_us = part["time"].to_physical().to_numpy(writable=True)
+                yield LoadBlock(part["turbine"][0], time_us, samples)
+
+    yield from reader.read("Reading load signals", paths, read)
+
+
+def _record_parts(cells: Cells, channels: Sequence[str]) -> Iterator[list[pl.Series]]:
+    """Each chunk's channels, followed by its time in microseconds if the table has a time."""
+    table, times, turbines = cells.table, None, set[str]()
+    for channel in channels:
+        cells.require(channel)
+    if "time" in cells.places:
+        place, date_place = cells.places["time"], cells.places.get("date")
+        date_place = None if date_place == place else date_place
+        times = TimeReader(table, place, TimeFormat(), "", Feedback(), date_place)
+    for chunk in cells.chunks():
+        if "turbine" in cells.places and "turbine" not in channels:
+            turbines.update(cells.text(chunk, "turbine").drop_nulls().unique())
+            if len(turbines) > 1:
+                raise InputError(
+                    f"{table.label}: holds the turbines {listed(sorted(turbines))}. Give a file "
+                    "with one turbine's record."
+                )
+        part = [cells.number(chunk, channel) for channel in channels]
+        if times:
+            elapsed_s = _elapsed_s(cells, chunk)
+            time_us = times.read(chunk).to_physical() if elapsed_s is None else elapsed_s * 1e6
+            if time_us.null_count():
+                line = chunk[LINE].filter(time_us.is_null())[0]
+                raise InputError(f"{table.at(line)}: has no time. Add it, or remove the row.")
+            part.append(time_us.cast(pl.Float64))
+        yield part
+
+
+def read_record(
+    path: Path,
+    channels: Sequence[str],
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    feedback: Feedback | None = None,
+) -> Record:
+    """Whole channels of one record, in the file's own units and order."""
+    feedback, channels = feedback or Feedback(), list(dict.fromkeys(channels))
+    try:
+        form = TableFormat.model_validate({"decimal": decimal, "encoding": encoding})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(f"{problem['loc'][0]}: {problem['msg']}.") from None
+    wanted = {**names.TIME_COLUMNS, "turbine": Wanted(is_number=False)}
+    columns = ColumnMap(wanted | dict.fromkeys(channels, Wanted()))
+    parts: list[list[pl.Series]] = []
+    labels, values = set(), 0
+
+    def read(table: FileTable) -> Iterator[tuple[str, list[pl.Series]]]:
+        for part in _record_parts(Cells(table, columns, form, feedback, strict=True), channels):
+            yield table.label, part
+
+    for label, part in read_tables(path, form, columns.knows(), "", read, feedback):
+        labels.add(label)
+        values += len(part) * len(part[0])
+        if len(labels) > 1:
+            raise InputError(f"{path}: holds more than one record. Give each in a file of its own.")
+        if values > MAX_RECORD_VALUES:
+            raise InputError(
+                f"{path}: has over {MAX_RECORD_VALUES:,} values, the limit for one record. Ask "
+                "for fewer channels, or give it to `flightleader run` under `inputs.loads`."
+            )
+        parts.append(part)
+    if not parts:
+        raise InputError(f"{path}: has a header but no samples. Export it again.")
+    whole = [np.concatenate([piece.to_numpy() for piece in c]) for c in zip(*parts, strict=True)]
+    elapsed_s = (whole[-1] - whole[-1][0]) / 1e6 if len(whole) > len(channels) else None
+    return Record(dict(zip(channels, whole, strict=False)), elapsed_s)

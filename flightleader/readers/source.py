@@ -1,0 +1,163 @@
+"""What every section of `inputs` shares: its files, progress, turbines and unused columns."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import polars as pl
+
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.farm.inputs import Source
+from flightleader.feedback import Feedback
+from flightleader.readers.cells import Cells
+from flightleader.readers.columns import ColumnMap, Wanted
+from flightleader.readers.files import contents, find_files
+from flightleader.readers.formats import Item, read_tables
+from flightleader.readers.table import LINE, FileTable, UnfitTable
+from flightleader.readers.times import TimeReader
+from flightleader.readers.turbines import TurbineNames
+from flightleader.readers.wording import listed, quoted
+
+
+def section_files(farm: Farm, section: str) -> list[Path]:
+    """The files that `inputs.<section>` names, in the order in which they are read."""
+    source: Source | None = getattr(farm.config.inputs, section)
+    if source is None:
+        return []
+    return find_files(farm.path.parent, source.files, f"{farm.path}: `inputs.{section}.files`")
+
+
+class SourceReader:
+    """One pass over the files of a section. `likely` are the turbines it would be about."""
+
+    def __init__(
+        self,
+        farm: Farm,
+        section: str,
+        wanted: Mapping[str, Wanted],
+        feedback: Feedback,
+        likely: Sequence[str] = (),
+    ) -> None:
+        self.farm, self.section, self.feedback = farm, section, feedback
+        self.source: Source = getattr(farm.config.inputs, section)
+        self.setting = f"inputs.{section}."
+        self._columns = ColumnMap(wanted, self.source.columns, self.setting)
+        self._names = TurbineNames(farm.layout.turbines, self.source.turbine_names)
+        self._likely = likely or farm.layout.turbines
+        self._unused: dict[str, None] = {}
+        self._unmet: dict[str, UnfitTable] = {}
+        self._met: set[str] = set()
+        self._strangers: dict[str, str] = {}
+        self._rows_placed = 0
+
+    def read(
+        self, title: str, paths: Sequence[Path] | None, read: Callable[[Cells], Iterator[Item]]
+    ) -> Iterator[Item]:
+        files = section_files(self.farm, self.section) if paths is None else list(paths)
+        sizes = [sum(part.size_bytes for part in contents(path)) for path in files]
+        with self.feedback.step(title, sum(sizes)) as advance:
+
+            def read_table(table: FileTable) -> Iterator[Item]:
+                cells = Cells(table, self._columns, self.source, self.feedback)
+                alone = len(files) == 1 and table.content.member is None and table.sheet is None
+                shown, rows_before = 0.0, self._rows_placed
+                for name in self.source.columns.keys() - cells.places.keys():
+                    self._unmet.setdefault(name, self._columns.missing(table, [name]))
+                    if alone and paths is None:
+                        raise self._unmet[name]
+                for item in read(cells):
+                    yield item
+                    advance(max(0, table.content.share_read - shown) * table.content.size_bytes)
+                    shown = max(shown, table.content.share_read)
+                if self._rows_placed == rows_before:
+                    self.feedback.warn(f"{table.label}: has no rows for this farm.")
+                self._note_columns(cells)
+
+            knows = self._columns.knows()
+            for path in files:
+                yield from read_tables(
+                    path, self.source, knows, self.setting, read_table, self.feedback
+                )
+        self._conclude(whole_section=paths is None)
+
+    def _note_columns(self, cells: Cells) -> None:
+        self._met.update(cells.places)
+        used, patterns = set(cells.places.values()), self.source.ignore_columns
+        for place, name in enumerate(cells.table.header.names):
+            ignored = name in patterns or any(fnmatchcase(name, pattern) for pattern in patterns)
+            if name and place not in used and not ignored:
+                self._unused[name] = None
+
+    def _conclude(self, whole_section: bool) -> None:
+        for name in sorted(self._unmet.keys() - self._met):
+            if whole_section:
+                raise InputError(str(self._unmet[name]))
+            self.feedback.warn(str(self._unmet[name]))
+        if self._strangers:
+            message = (
+                f"{next(iter(self._strangers.values()))}: the layout has no turbine "
+                f"{listed(self._strangers)}; it has {listed(self.farm.layout.turbines, 5)}. "
+                f"Add to the layout, or translate the names in `{self.setting}turbine_names`."
+            )
+            if not self._rows_placed:
+                raise InputError(message)
+            self.feedback.warn(message)
+        if self._unused:
+            self.feedback.warn(
+                f"These columns are not used: {listed(self._unused, 8)}. Map them in "
+                f"`{self.setting}columns`, or list them in `{self.setting}ignore_columns`."
+            )
+
+    def times(self, cells: Cells, name: str = "time") -> TimeReader:
+        place, date_place = cells.places[name], cells.places.get("date")
+        if date_place == place:
+            date_place = None
+        return TimeReader(cells.table, place, self.source, self.setting, self.feedback, date_place)
+
+    def turbine_named_by(self, label: str, sheet: str | None = None) -> str | None:
+        """The turbine of a file without a turbine column."""
+        if self.source.turbine:
+            return self.source.turbine
+        path = Path(label)
+        for title in (sheet, Path(path.name.removesuffix(".gz")).stem):
+            if title and (turbine := self._names.in_title(title, label)):
+                return turbine
+        if path.parent != self.farm.path.parent:
+            folder = path.parent.name.removesuffix(".zip")
+            if not folder.isdigit() and (turbine := self._names.in_title(folder, label)):
+                return turbine
+        return self._likely[0] if len(self._likely) == 1 else None
+
+    def turbines(self, cells: Cells, chunk: pl.DataFrame) -> pl.Series:
+        """Each row's turbine as the file names it."""
+        table = cells.table
+        if "turbine" in cells.places:
+            return cells.text(chunk, "turbine")
+        name = self.source.turbine or table.header.stated.get("turbine")
+        name = name or self.turbine_named_by(table.content.label, table.sheet)
+        if name is None:
+            raise UnfitTable(
+                f"{self._columns.missing(table, ['turbine'])} If it holds one turbine, put that "
+                f"in the file's name or in `{self.setting}turbine`."
+            )
+        return pl.repeat(name, chunk.height, eager=True).alias("turbine")
+
+    def placed(self, table: FileTable, rows: pl.DataFrame, time: str = "time") -> pl.DataFrame:
+        """The rows that have a time and a turbine of the layout, under the layout's name."""
+        for name in (time, "turbine"):
+            if rows[name].null_count():
+                lines = rows.filter(pl.col(name).is_null())[LINE]
+                table.note(f"rows without a {name} are left out", lines)
+                rows = rows.drop_nulls(name)
+        turbines = self._names.of_cells(rows["turbine"])
+        if turbines.null_count():
+            strangers = rows.filter(turbines.is_null())
+            finding = "rows of turbines that are not in the layout are left out"
+            table.note(finding, strangers[LINE], quoted(strangers["turbine"][0]))
+            firsts = strangers.unique("turbine", keep="first", maintain_order=True).head(100)
+            for name, line in firsts.select("turbine", LINE).rows():
+                self._strangers.setdefault(name, table.at(line))
+        rows = rows.with_columns(turbine=turbines).drop_nulls("turbine")
+        self._rows_placed += rows.height
+        return rows

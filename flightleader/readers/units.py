@@ -1,0 +1,53 @@
+"""Units as files spell them."""
+
+import math
+import re
+
+_FORCES = {"n": 1.0, "kn": 1e3, "mn": 1e6}
+_FACTORS: tuple[dict[str, float], ...] = (
+    {
+        **dict.fromkeys(("m/s", "m/sec", "ms1", "mps"), 1.0),
+        **dict.fromkeys(("km/h", "kph"), 1 / 3.6),
+        **dict.fromkeys(("kt", "kts", "knot", "knots"), 1852 / 3600),
+        "mph": 0.44704,
+    },
+    {"w": 1.0, "kw": 1e3, "mw": 1e6},
+    {
+        **dict.fromkeys(("rpm", "1/min", "min1", "u/min", "r/min", "rev/min", "tr/min"), 1.0),
+        **dict.fromkeys(("rad/s", "rad/sec"), 30 / math.pi),
+        **dict.fromkeys(("hz", "rps"), 60.0),
+        **dict.fromkeys(("deg/s", "°/s"), 1 / 6),
+    },
+    {**dict.fromkeys(("deg", "°", "º", "degree", "degrees"), 1.0), "rad": 180 / math.pi},
+    {
+        **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+        **{"ms": 1e-3, "min": 60.0, "h": 3600.0},
+    },
+    {"m": 1.0, "km": 1e3, "ft": 0.3048},
+    _FORCES,
+    {f"{force}m": factor for force, factor in _FORCES.items()},
+    {"pa": 1.0, "kpa": 1e3, "mpa": 1e6},
+    {"1": 1.0, "%": 0.01},
+)
+
+
+def _spelling(unit: str) -> str:
+    return re.sub(r"[\s\-·⋅*.^_()\[\]]", "", unit.casefold())
+
+
+def is_unit(text: str) -> bool:
+    return any(_spelling(text) in factors for factors in _FACTORS)
+
+
+def is_stated(unit: str | None) -> bool:
+    """Loggers write a dash where they know no unit."""
+    return bool(_spelling(unit or ""))
+
+
+def conversion_factor(unit: str, wanted: str) -> float | None:
+    """What turns a value in `unit` into one in `wanted`; None if nothing does."""
+    unit, wanted = _spelling(unit), _spelling(wanted)
+    for factors in _FACTORS:
+        if unit in factors and wanted in factors:
+            return factors[unit] / factors[wanted]
+    return 1.0 if unit == wanted else None
