@@ -11,20 +11,21 @@ from flightleader.arrays import Floats
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.errors import InputError
 from flightleader.fatigue.rainflow import equivalent_loads
+from flightleader.feedback import Feedback
 from flightleader.readers.loads import read_record
 
 
-def _check_times(file: Path, elapsed_s: Floats) -> None:
+def _check_times(file: Path, elapsed_s: Floats, feedback: Feedback) -> None:
     steps_s = np.diff(elapsed_s)
     if not (steps_s >= 0).all():
         raise InputError(
-            f"{file}: the time is missing or runs backwards at sample "
+            f"{file}: the time runs backwards at sample "
             f"{np.argmin(steps_s >= 0) + 2}. Give one record, sorted by time."
         )
     steps_s = steps_s[steps_s > 0]
     holes_s = steps_s[steps_s > 1.5 * np.median(steps_s)] if len(steps_s) else steps_s
     if len(holes_s):
-        ConsoleFeedback().warn(
+        feedback.warn(
             f"{file}: samples are missing in {len(holes_s)} places, {holes_s.sum():.6g} s in all. "
             "Their cycles are not counted, so the DEL is too low unless --neq leaves that time out."
         )
@@ -51,6 +52,8 @@ def record_del(
         float | None,
         typer.Option("--neq", help="Equivalent cycles.", show_default="the length in seconds"),
     ] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark, if unclear.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The text encoding, if unclear.")] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
@@ -58,9 +61,10 @@ def record_del(
     for option, value in [("--neq", n_eq), *(("--m", wohler_m) for wohler_m in wohler_ms)]:
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{option} is {value:g}. Give a positive number.")
-    record = read_record(file, channels)
+    feedback = ConsoleFeedback()
+    record = read_record(file, channels, decimal=decimal, encoding=encoding, feedback=feedback)
     if record.elapsed_s is not None:
-        _check_times(file, record.elapsed_s)
+        _check_times(file, record.elapsed_s, feedback)
     n_eq = n_eq or _length_s(file, record.elapsed_s)
     rows = []
     for channel in channels:
