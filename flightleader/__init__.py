@@ -1,1 +1,24 @@
-"""Fatigue damage of every turbine in a wind farm, from load sensors on one or two."""
+"""Fatigue damage of every turbine in a wind farm, from load sensors on one or two.
+
+The names in `__all__` are the public API. Every module below this one is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from flightleader.errors import InputError
+
+if TYPE_CHECKING:
+    from flightleader.api import damage, run
+    from flightleader.fatigue.rainflow import damage_equivalent_load
+
+__all__ = ["InputError", "damage", "damage_equivalent_load", "run"]
+
+# Loaded on first use, so that importing one part of the package doesn't load them all.
+_HOMES = {"damage": "api", "run": "api", "damage_equivalent_load": "fatigue.rainflow"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'flightleader' has no attribute {name!r}")
+    return getattr(import_module(f"flightleader.{_HOMES[name]}"), name)

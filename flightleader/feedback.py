@@ -1,5 +1,6 @@
 """How long work tells its caller about progress and about things worth knowing."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -22,3 +23,8 @@ class Feedback:
     def step(self, title: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
         """One step of work. Call the yielded function with each amount of `total` done."""
         yield lambda amount: None
+
+
+class PythonWarnings(Feedback):
+    def _show_warning(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)

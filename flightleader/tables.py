@@ -100,7 +100,7 @@ SCADA = Table(
 )
 
 # Statistics of high-rate operating signals. They fill in what `SCADA` lacks.
-FAST_SCADA = Table("fast_scada", ("turbine",), dict.fromkeys(STATISTIC_COLUMNS, FLOAT))
+FAST_SCADA = Table("fast_scada", ("turbine",), dict.fromkeys(STATISTIC_COLUMNS, FLOAT), sparse=True)
 
 LOADS = Table(
     "loads",
@@ -117,3 +117,13 @@ LOADS = Table(
 
 # `time` is the alarm's start.
 ALARMS = Table("alarms", ("turbine", "code"), {"end": TIME, "message": TEXT})
+
+# A met mast at hub height and a wave buoy, for the farm as a whole.
+WEATHER = Table(
+    "weather",
+    (),
+    dict.fromkeys(
+        ("wind_speed_mean", "wind_speed_std", "wave_height_m", "wave_direction_deg"), FLOAT
+    ),
+    sparse=True,
+)

@@ -16,6 +16,9 @@ _COMMANDS = {
     "init": "init:init",
     "run": "run:run",
     "damage": "damage:damage",
+    "ledger": "details:ledger",
+    "quality": "details:quality",
+    "report": "details:report",
     "del": "record_del:record_del",
 }
 

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from flightleader.errors import InputError
 from flightleader.farm.indicators import Indicator
 from flightleader.farm.inputs import Inputs, LayoutSource
 from flightleader.farm.layout import Layout
@@ -27,6 +28,14 @@ class TurbineType(Section):
 
 class Checks(Section):
     min_coverage: float = Field(default=0.95, gt=0, le=1)
+    # A steady window is doubted when its DEL is this many times the usual one for its conditions
+    # and also beyond the leaders' envelope.
+    gauge_ratio: float = Field(default=2.0, gt=1)
+
+
+class MetMast(Section):
+    # Wind directions, clockwise from the first to the second, in which no wake reaches the mast.
+    free_sectors_deg: list[tuple[float, float]] = []
 
 
 class AlarmCode(Section):
@@ -54,6 +63,7 @@ class FarmConfig(Section):
     reference_turbine: str | None = None
     indicators: dict[str, Indicator] = {}
     inputs: Inputs = Inputs()
+    met_mast: MetMast = MetMast()
     checks: Checks = Checks()
     training: TrainingSettings = TrainingSettings()
     alarm_codes: dict[str, AlarmCode] = {}
@@ -67,3 +77,12 @@ class Farm:
     config: FarmConfig
     layout: Layout
     path: Path  # of farm.yaml; other paths are relative to its folder
+
+    @property
+    def turbine(self) -> TurbineType:
+        if self.config.turbine is None:
+            raise InputError(
+                f"{self.path}: fatigue needs the `turbine` section. Add it, with "
+                "rotor_diameter_m and rated_power_kw."
+            )
+        return self.config.turbine

@@ -3,11 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
+import msgspec
 import polars as pl
 
 from flightleader.clock import Span
+from flightleader.errors import InputError
 from flightleader.tables import Table
+
+Record = TypeVar("Record", bound=msgspec.Struct)
 
 
 class Store(ABC):
@@ -51,3 +56,15 @@ class Store(ABC):
     @abstractmethod
     def blob_names(self, prefix: str) -> list[str]:
         """The names that start with `prefix`, sorted."""
+
+    def get_record(self, name: str, kind: type[Record]) -> Record:
+        """A JSON blob, or `kind`'s defaults if there is none."""
+        try:
+            return msgspec.json.decode(self.get_blob(name) or b"{}", type=kind)
+        except msgspec.DecodeError as error:
+            raise InputError(
+                f"The store's {name} record is damaged ({error}). Restore it from a copy."
+            ) from error
+
+    def put_record(self, name: str, record: msgspec.Struct) -> None:
+        self.put_blob(name, msgspec.json.encode(record, order="sorted"))

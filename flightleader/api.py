@@ -1,0 +1,39 @@
+"""The public functions."""
+
+from pathlib import Path
+from typing import Any
+
+from flightleader.boards.report import write_report
+from flightleader.feedback import Feedback, PythonWarnings
+from flightleader.jobs.results import Results, read_results
+from flightleader.jobs.run import run_job
+from flightleader.readers.farm_file import load_farm
+from flightleader.store.locations import open_store
+from flightleader.store.parquet import ParquetStore
+
+REPORT_NAME = "report.html"
+
+
+def run_and_report(
+    farm_file: str | Path, store: str | Path, feedback: Feedback, reimport: bool = False
+) -> tuple[Results, Path | None]:
+    farm = load_farm(Path(farm_file))
+    opened = open_store(store, farm.config.name, create=True)
+    results = run_job(farm, opened, feedback, reimport)
+    if not isinstance(opened, ParquetStore):
+        return results, None
+    with feedback.step("Writing the report"):
+        write_report(results, opened.folder / REPORT_NAME)
+    return results, opened.folder / REPORT_NAME
+
+
+def run(farm_file: str | Path, store: str | Path) -> list[dict[str, Any]]:
+    """Do what `flightleader run` does, and give the ranking as `damage` does."""
+    return run_and_report(farm_file, store, PythonWarnings())[0].ranking.to_dicts()
+
+
+def damage(farm_file: str | Path, store: str | Path) -> list[dict[str, Any]]:
+    """The rows of `flightleader damage --json`."""
+    farm = load_farm(Path(farm_file))
+    results = read_results(farm, open_store(store, farm.config.name), PythonWarnings())
+    return results.ranking.to_dicts()

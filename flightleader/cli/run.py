@@ -1,0 +1,31 @@
+"""`flightleader run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flightleader.api import run_and_report
+from flightleader.cli.damage import print_ranking
+from flightleader.cli.options import FarmFile, StoreLocation
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback
+
+
+def run(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    reimport: Annotated[
+        bool,
+        typer.Option(
+            "--reimport", help="Replace every stored observation by the files', and train again."
+        ),
+    ] = False,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Read the inputs, train if no model exists, settle, and write the report."""
+    results, report = run_and_report(farm_file, store, ConsoleFeedback(), reimport)
+    print_ranking(results.ranking, as_json, as_csv)
+    if report:
+        print(f"Report: {Path(report).resolve()}", file=sys.stderr if as_json or as_csv else None)

@@ -1,0 +1,47 @@
+"""Corrections of the farm's wind sensors. Training estimates them and the bundle keeps them."""
+
+import numpy as np
+from msgspec import Struct
+
+from flightleader.arrays import Floats
+from flightleader.farm.grid import Signals
+
+
+class NorthOffset(Struct, frozen=True):
+    """What a nacelle's direction reads above the true one, from `since_us` on."""
+
+    since_us: int
+    offset_deg: float
+
+
+class MastTransfer(Struct, frozen=True):
+    """Factors from nacelle to met-mast values, at a rising list of nacelle wind speeds."""
+
+    nacelle_m_s: list[float]
+    speed_factor: list[float]
+    turbulence_factor: list[float]
+
+    def apply(self, speed_m_s: Floats, turbulence: Floats) -> tuple[Floats, Floats]:
+        return (
+            speed_m_s * np.interp(speed_m_s, self.nacelle_m_s, self.speed_factor),
+            turbulence * np.interp(speed_m_s, self.nacelle_m_s, self.turbulence_factor),
+        )
+
+
+class Calibration(Struct, frozen=True):
+    north_offsets: dict[str, list[NorthOffset]] = {}
+    anemometer_gains: dict[str, float] = {}  # reading over the fleet's at the same power
+    mast_transfer: MastTransfer | None = None
+
+    def corrected(self, signals: Signals) -> Signals:
+        grid = signals.grid
+        offsets_deg = np.zeros(grid.shape)
+        for column, turbine in enumerate(grid.turbines):
+            for place, step in enumerate(self.north_offsets.get(turbine, ())):
+                first = np.searchsorted(grid.time_us, step.since_us) if place else 0
+                offsets_deg[first:, column] = step.offset_deg
+        gains = np.array([self.anemometer_gains.get(turbine, 1.0) for turbine in grid.turbines])
+        wind = (f"wind_speed_{name}" for name in ("mean", "std", "min", "max"))
+        columns = {name: signals[name] / gains for name in wind if name in signals.columns}
+        columns["nacelle_direction_mean"] = (signals["nacelle_direction_mean"] - offsets_deg) % 360
+        return signals.with_columns(columns)

@@ -1,0 +1,96 @@
+"""Everything known about each turbine in each window, short of its loads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.clock import Span
+from flightleader.farm.calibration import Calibration
+from flightleader.farm.config import Farm
+from flightleader.farm.grid import Grid, Observations, Signals, scada_signals, weather_series
+from flightleader.farm.inflow import HOLD_WINDOWS, Inflow, assumed_running, estimate_inflow
+from flightleader.farm.load_cases import load_cases
+from flightleader.farm.scada_checks import FROZEN_WINDOWS, check_scada
+from flightleader.farm.states import State, activity_from_statistics, turbine_states
+
+_WAVE_HOLD_WINDOWS = 17  # buoys and hindcasts report as seldom as every three hours
+
+# A window's conditions depend on the observations this many windows before and after it.
+WINDOWS_AFTER = FROZEN_WINDOWS + 1
+WINDOWS_BEFORE = max(WINDOWS_AFTER + HOLD_WINDOWS, _WAVE_HOLD_WINDOWS)
+
+ActivityClassifier = Callable[[Signals], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    signals: Signals  # checked and calibrated
+    flag_bits: Ints
+    states: Ints
+    inflow: Inflow
+    cases: Ints
+    # As `states` and `cases`, with an unknown turbine doing what most of the farm does.
+    assumed_states: Ints
+    assumed_cases: Ints
+    wave_height_m: Floats  # per window, like the next
+    wave_direction_deg: Floats
+
+    @property
+    def grid(self) -> Grid:
+        return self.signals.grid
+
+    @property
+    def speed_deficit(self) -> Floats:
+        """The share of the free wind speed that a turbine lacks: measured, or else modelled."""
+        free_m_s = np.maximum(self.inflow.speed_m_s, 0.5)[:, None]
+        measured = 1 - self.signals["wind_speed_mean"] / free_m_s
+        return np.where(np.isnan(measured), self.inflow.wakes.deficit, measured)
+
+
+def _emergency_alarms(farm: Farm, grid: Grid, alarms: pl.DataFrame) -> Mask:
+    codes = [code for code, kind in farm.config.alarm_codes.items() if kind.category == "emergency"]
+    raised = np.zeros(grid.shape, dtype=bool)
+    if codes:
+        raised[grid.locate(alarms.filter(pl.col("code").is_in(codes)))[1]] = True
+    return raised
+
+
+def assess(
+    farm: Farm,
+    observations: Observations,
+    span: Span,
+    calibration: Calibration,
+    classifier: ActivityClassifier | None = None,
+) -> Conditions:
+    """Only the windows of `span` that have their full reach inside it are final."""
+    turbine, grid = farm.turbine, Grid(span, farm.layout.turbines)
+    checked = check_scada(scada_signals(grid, observations), turbine)
+    signals = calibration.corrected(checked.signals)
+    activity = activity_from_statistics(signals, turbine)
+    if classifier:
+        learned = classifier(signals)
+        activity = np.where(np.isnan(learned), activity, learned)
+    states = turbine_states(signals, activity, _emergency_alarms(farm, grid, observations.alarms))
+    inflow = estimate_inflow(
+        signals, states, farm.layout, turbine.rotor_diameter_m, calibration.mast_transfer
+    )
+    # Where no turbine tells its state, the wind does.
+    unheard = (states == State.UNKNOWN).all(axis=1)
+    in_range = (inflow.speed_m_s >= turbine.cut_in_m_s) & (inflow.speed_m_s < turbine.cut_out_m_s)
+    runs = np.where(unheard[:, None], in_range[:, None], assumed_running(states))
+    guessed = np.where(runs, State.PRODUCTION, State.PARKED)
+    assumed_states = np.where(states == State.UNKNOWN, guessed, states)
+    return Conditions(
+        signals,
+        checked.flag_bits,
+        states,
+        inflow,
+        load_cases(states, inflow.wakes.condition),
+        assumed_states,
+        load_cases(assumed_states, inflow.wakes.condition),
+        weather_series(grid, observations.weather, "wave_height_m", _WAVE_HOLD_WINDOWS),
+        weather_series(grid, observations.weather, "wave_direction_deg", _WAVE_HOLD_WINDOWS),
+    )

@@ -1,0 +1,140 @@
+"""Checks of 10-minute SCADA. A signal that fails one is flagged and takes no part in that window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Ints, Mask
+from flightleader.clock import WINDOW_S
+from flightleader.farm.circular import row_median
+from flightleader.farm.config import TurbineType
+from flightleader.farm.grid import Signals, in_constant_run, labels, shifted
+
+FROZEN_WINDOWS = 6
+_SPIKE_M_S = 10.0
+_FLAGS = (
+    "gap",
+    "low_coverage",
+    "wind_speed:range",
+    "wind_speed:frozen",
+    "wind_speed:spike",
+    "wind_speed:implausible",
+    "power:range",
+    "power:frozen",
+    "rotor_speed:range",
+    "rotor_speed:frozen",
+    "generator_speed:range",
+    "generator_speed:frozen",
+    "pitch:range",
+    "pitch:frozen",
+    "nacelle_direction:range",
+    "nacelle_direction:frozen",
+    "operating_s:range",
+    "emergency_stops:range",
+)
+_OPERATING_COLUMNS = (
+    "power_mean",
+    "rotor_speed_mean",
+    "generator_speed_mean",
+    "pitch_mean",
+    "status",
+    "operating_s",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedSignals:
+    signals: Signals
+    flag_bits: Ints
+
+
+def flag_names(flag_bits: Ints) -> pl.Series:
+    """The failed checks of each cell as words, or null."""
+    distinct, codes = np.unique(flag_bits, return_inverse=True)
+    texts = [
+        " ".join(name for bit, name in enumerate(_FLAGS) if bits >> bit & 1) or None
+        for bits in distinct.tolist()
+    ]
+    return labels("flags", texts, codes)
+
+
+def _out_of_range(signals: Signals, signal: str, low: float, high: float) -> Mask:
+    mean, std, least, most = (signals[f"{signal}_{name}"] for name in ("mean", "std", "min", "max"))
+    failed = (mean < low) | (mean > high) | (std < 0) | (std > high - low)
+    if signal != "nacelle_direction":  # its extremes wrap at north
+        rounding = 0.01 * np.abs(mean) + 0.002 * (high - low)
+        failed |= (least < 2 * low - 1) | (most > 1.5 * high)
+        failed |= (least > mean + rounding) | (most < mean - rounding)
+    return failed
+
+
+def _repeats(signals: Signals, signal: str) -> Mask:
+    std = np.nan_to_num(signals[f"{signal}_std"], nan=-1)
+    steady_mean = in_constant_run(signals[f"{signal}_mean"], FROZEN_WINDOWS)
+    return steady_mean & in_constant_run(std, FROZEN_WINDOWS)
+
+
+def _frozen(signals: Signals, rated_power_kw: float) -> dict[str, Mask]:
+    power_share = signals["power_mean"] / rated_power_kw
+    wind = signals["wind_speed_mean"]
+    # A cup anemometer does rest in a calm.
+    should_vary = (wind > 1) | (power_share > 0.02)
+    wind_stuck = should_vary & (_repeats(signals, "wind_speed") | (signals["wind_speed_std"] == 0))
+    # Power is constant at rated or curtailed output, but a varying power never repeats exactly.
+    part_load = (power_share > 0.02) & (power_share < 0.9)
+    varying = signals["power_std"] > 0.02 * rated_power_kw
+    power_stuck = _repeats(signals, "power") & (varying | (part_load & wind_stuck))
+    logger_stuck = wind_stuck & power_stuck
+    failed = {"wind_speed:frozen": wind_stuck, "power:frozen": power_stuck}
+    for signal in ("rotor_speed", "generator_speed", "pitch", "nacelle_direction"):
+        mean = signals[f"{signal}_mean"]
+        failed[f"{signal}:frozen"] = logger_stuck & ~np.isnan(mean)
+        if signal.endswith("speed"):
+            failed[f"{signal}:frozen"] |= (mean == 0) & (power_share > 0.05)
+    return failed
+
+
+def _wind_spikes(signals: Signals) -> Mask:
+    """A lone jump that neither the neighbouring windows nor the other turbines share."""
+    wind = signals["wind_speed_mean"]
+    rise, fall = wind - shifted(wind, 1), wind - shifted(wind, -1)
+    lone: Mask = (np.minimum(rise, fall) > _SPIKE_M_S) | (np.maximum(rise, fall) < -_SPIKE_M_S)
+    if wind.shape[1] > 2:
+        lone &= np.abs(wind - row_median(wind)[:, None]) > _SPIKE_M_S / 2
+    return lone
+
+
+def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
+    rated_kw = turbine.rated_power_kw
+    limits = {
+        "wind_speed": (0, 60),
+        "power": (-0.15 * rated_kw, 1.3 * rated_kw),
+        "rotor_speed": (-2, 2 * 100 * 60 / (np.pi * turbine.rotor_diameter_m)),  # tips at 200 m/s
+        "generator_speed": (-100, 4000),
+        "pitch": (-95, 180),
+        "nacelle_direction": (-900, 900),  # some encoders count the cable's twist
+    }
+    failed = {f"{name}:range": _out_of_range(signals, name, *limits[name]) for name in limits}
+    operating_s, stops = signals["operating_s"], signals["emergency_stops"]
+    failed["operating_s:range"] = (operating_s < 0) | (operating_s > 1.02 * WINDOW_S)
+    failed["emergency_stops:range"] = (stops < 0) | (stops > 20)
+    failed |= _frozen(signals, rated_kw)
+    failed["wind_speed:spike"] = _wind_spikes(signals)
+    producing = (signals["power_mean"] > 0.25 * rated_kw) & ~failed["power:range"]
+    failed["wind_speed:implausible"] = producing & (signals["wind_speed_mean"] < 2)
+
+    columns = dict(signals.columns)
+    for flag, mask in failed.items():
+        if mask.any():
+            for name in [name for name in columns if name.startswith(flag.split(":")[0])]:
+                columns[name] = np.where(mask, np.nan, columns[name])
+    usable = signals.with_columns(columns)
+    tells_state = np.logical_or.reduce([~np.isnan(usable[name]) for name in _OPERATING_COLUMNS])
+    failed["gap"] = ~signals.reported
+    failed["low_coverage"] = signals.reported & ~tells_state
+
+    flag_bits = np.zeros(signals.grid.shape, dtype=np.int64)
+    for flag, mask in failed.items():
+        flag_bits[mask] |= 1 << _FLAGS.index(flag)
+    return CheckedSignals(usable, flag_bits)

@@ -1,0 +1,93 @@
+"""Reading a store's results, only if they belong to this configuration."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from flightleader.clock import Span
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.feedback import Feedback
+from flightleader.jobs.ledger_state import read_state, settings_fingerprint
+from flightleader.jobs.models import load_bundle
+from flightleader.ledger.ranking import ranking, slow_cycle_totals, totals_of
+from flightleader.ledger.settle import model_for
+from flightleader.ledger.tables import DAILY, SLOW_CYCLES
+from flightleader.models.bundle import Bundle
+from flightleader.store.base import Store
+
+_NOTABLE_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    farm: Farm
+    store: Store
+    bundle: Bundle | None
+    extent: Span
+    daily: pl.DataFrame
+
+    @cached_property
+    def totals(self) -> pl.DataFrame:
+        return totals_of(self.daily)
+
+    @cached_property
+    def ranking(self) -> pl.DataFrame:
+        slow = slow_cycle_totals(self.farm, self.store.read(SLOW_CYCLES))
+        return ranking(self.farm, self.totals, slow, self.bundle)
+
+    def cautions(self) -> list[str]:
+        """What a reader must know before trusting the ranking."""
+        found = []
+        if self.farm.config.simulated:
+            found.append("This farm is simulated. Its figures describe no real turbine.")
+        for indicator in self.farm.config.indicators:
+            model = model_for(self.farm, self.bundle, indicator)
+            if model.problem:
+                found.append(
+                    f"{indicator} can't be estimated: {model.problem}. A turbine has a total "
+                    "only if every one of its windows was measured."
+                )
+            found += [f"{indicator}: {note}" for note in model.notes]
+            found += self._weak_totals(indicator)
+        return found
+
+    def _weak_totals(self, indicator: str) -> list[str]:
+        rows = self.ranking.filter(pl.col("indicator") == indicator)
+        weaknesses = {
+            "share_imputed": "is imputed, because SCADA is missing",
+            "share_simulated": "comes from simulations",
+            "share_out_of_range": "comes from conditions outside the training range",
+        }
+        found = []
+        for column, weakness in weaknesses.items():
+            names = rows.filter(pl.col(column) > _NOTABLE_SHARE)["turbine"].sort().to_list()
+            if names:
+                more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+                found.append(
+                    f"{indicator}: over {_NOTABLE_SHARE:.0%} of the damage of "
+                    f"{', '.join(names[:5])}{more} {weakness}."
+                )
+        return found
+
+
+def read_results(farm: Farm, store: Store, feedback: Feedback) -> Results:
+    state = read_state(store)
+    if not state.settings:
+        raise InputError("The store holds no results yet. Make them with `flightleader run`.")
+    if state.settings != settings_fingerprint(farm):
+        raise InputError(
+            f"The stored results were made with other settings than {farm.path} has now. "
+            "Bring them up to date with `flightleader run`."
+        )
+    if state.pending:
+        raise InputError(
+            "The store's results are partly out of date, because a run is under way or was "
+            "interrupted. Wait for it, or repeat it."
+        )
+    bundle = load_bundle(store, state.model_version) if state.model_version else None
+    results = Results(farm, store, bundle, state.extent, store.read(DAILY))
+    for caution in results.cautions():
+        feedback.warn(caution)
+    return results

@@ -1,0 +1,60 @@
+"""How far a turbine's true damage may lie from the ledger's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Floats
+from flightleader.models.bundle import Uncertainty
+
+WORST_COUNT = 5
+_Z_90 = 1.645
+_DRAWS = 2000
+
+# Standard deviations of the logarithm, for what the leaders can't show. They are judgements.
+_IMPUTED = 0.15  # the turbine may have stood still, or run, unlike the others
+_BLIND = 0.6  # the wind of a silent stretch is unknown
+_LOG_DEL_OUT_OF_RANGE = 0.08  # these two are on the DEL, so they grow with the exponent
+_LOG_DEL_SIMULATED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    low: Floats
+    high: Floats
+    probability_among_worst: Floats
+
+
+def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: float) -> Intervals:
+    """For one indicator's totals. The measured part is exact and the rest lognormal."""
+    measured = totals["damage_measured"].to_numpy()
+    modelled = np.maximum(totals["damage"].to_numpy() - measured, 0)
+    # Without a model, only turbines that were measured throughout have a total.
+    known = uncertainty or Uncertainty(0.0, 0.0, {}, 0.0)
+
+    def share(column: str) -> Floats:
+        return np.asarray(totals[column].to_numpy() / np.maximum(modelled, 1e-300))
+
+    worst_case = max(known.by_turbine.values(), default=0.0)
+    own = np.array([known.by_turbine.get(turbine, worst_case) for turbine in totals["turbine"]])
+    scatter = np.sqrt(totals["unmeasured_damage_squares"].to_numpy()) / np.maximum(modelled, 1e-300)
+    apart = np.sqrt(
+        known.transfer**2
+        + own**2
+        + np.log1p((known.window_scatter * scatter) ** 2)
+        + (_IMPUTED * share("damage_imputed")) ** 2
+        + (_LOG_DEL_OUT_OF_RANGE * wohler_m * share("damage_out_of_range")) ** 2
+    )
+    together = np.sqrt(
+        known.level**2
+        + (_BLIND * share("damage_blind")) ** 2
+        + (_LOG_DEL_SIMULATED * wohler_m * share("damage_simulated")) ** 2
+    )
+    margin = np.exp(_Z_90 * np.hypot(apart, together))
+
+    normal = np.random.default_rng(0).standard_normal((_DRAWS, len(measured) + 1))
+    drawn = measured + modelled * np.exp(normal[:, 1:] * apart + normal[:, :1] * together)
+    cutoff = np.sort(drawn, axis=1)[:, -min(WORST_COUNT, len(measured))]
+    among_worst = (drawn >= cutoff[:, None]).mean(axis=0)
+    return Intervals(measured + modelled / margin, measured + modelled * margin, among_worst)

@@ -1,0 +1,143 @@
+"""Days summed to totals, the ranking, and its breakdowns."""
+
+import numpy as np
+import polars as pl
+
+from flightleader.clock import WINDOW_S
+from flightleader.farm.config import Farm
+from flightleader.farm.load_cases import LOAD_CASES, PRODUCTION_CASES
+from flightleader.fatigue.rainflow import join_residues
+from flightleader.ledger.intervals import intervals
+from flightleader.ledger.settle import model_for
+from flightleader.ledger.tables import DAILY, SOURCES
+from flightleader.models.bundle import Bundle
+from flightleader.tables import COUNT, FLOAT, TEXT
+
+RANKING_FIELDS = {
+    "rank": COUNT,
+    "damage": FLOAT,
+    "damage_low": FLOAT,
+    "damage_high": FLOAT,
+    "equivalent_load": FLOAT,
+    "unit": TEXT,
+    "wohler_m": FLOAT,
+    "relative_damage": FLOAT,
+    "reference": TEXT,
+    "probability_worst_five": FLOAT,
+    "slow_cycle_damage": FLOAT,
+    "measured_damage": FLOAT,
+    **{f"share_{part}": FLOAT for part in (*SOURCES[:-1], "out_of_range")},
+    "windows": COUNT,
+    "windows_missing": COUNT,
+    "model_version": TEXT,
+}
+BREAKDOWNS = {
+    "state": {
+        "production": PRODUCTION_CASES,
+        **{case: (case,) for case in LOAD_CASES if case not in PRODUCTION_CASES},
+    },
+    "wake": {case: (case,) for case in PRODUCTION_CASES},
+    "source": {source: (source,) for source in SOURCES[:-1]},
+}
+_KEY = ["indicator", "turbine"]
+
+
+def totals_of(daily: pl.DataFrame) -> pl.DataFrame:
+    return daily.group_by(_KEY).agg(pl.col(list(DAILY.fields)).sum()).sort(_KEY)
+
+
+def slow_cycle_totals(farm: Farm, slow: pl.DataFrame) -> pl.DataFrame:
+    """Each day's slow cycles, and those that span days."""
+    rows = []
+    for (indicator, turbine), days in slow.group_by(_KEY):
+        residues = [np.array(residue) for residue in days["residue"].to_list()]
+        across, _ = join_residues(residues, farm.config.indicators[indicator].wohler_m)
+        rows.append((indicator, turbine, float(days["damage"].sum()) + across))
+    schema = {"indicator": TEXT, "turbine": TEXT, "slow_cycle_damage": FLOAT}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _ranked(
+    farm: Farm, totals: pl.DataFrame, indicator: str, bundle: Bundle | None
+) -> pl.DataFrame:
+    model, reference = model_for(farm, bundle, indicator), farm.config.reference_turbine
+    bounds = intervals(totals, model.uncertainty, model.wohler_m)
+    damage, complete = pl.col("damage"), pl.col("windows_missing") == 0
+    rows = totals.with_columns(
+        damage_low=bounds.low,
+        damage_high=bounds.high,
+        probability_worst_five=bounds.probability_among_worst,
+    ).with_columns(
+        # A sum with holes would make a turbine look lightly loaded, so it has no total at all,
+        pl.when(complete).then(pl.col("damage", "damage_low", "damage_high")),
+        pl.when(complete.all()).then("probability_worst_five"),
+    )
+    base = damage.filter(pl.col("turbine") == reference).first() if reference else damage.median()
+    return rows.with_columns(
+        *((pl.col(f"damage_{name[6:]}") / damage).alias(name) for name in _SHARES),
+        # and while one turbine has no total, none has a place.
+        rank=pl.when(complete.all()).then(damage.rank("min", descending=True)),
+        equivalent_load=(damage / (WINDOW_S * pl.col("windows"))) ** (1 / model.wohler_m),
+        relative_damage=pl.when(complete.all()).then(damage / base),
+        reference=pl.lit(reference or "fleet median"),
+        unit=pl.lit(model.unit),
+        wohler_m=pl.lit(model.wohler_m),
+        measured_damage="damage_measured",
+        model_version=pl.lit(bundle.version if bundle else None, TEXT),
+    )
+
+
+_SHARES = [name for name in RANKING_FIELDS if name.startswith("share_")]
+
+
+def ranking(
+    farm: Farm, totals: pl.DataFrame, slow_totals: pl.DataFrame, bundle: Bundle | None
+) -> pl.DataFrame:
+    """One row per indicator and turbine, the most damaged first."""
+    parts = [
+        _ranked(farm, rows, indicator, bundle)
+        for (indicator,), rows in totals.group_by("indicator", maintain_order=True)
+    ]
+    if not parts:
+        return pl.DataFrame(schema={"turbine": TEXT, "indicator": TEXT, **RANKING_FIELDS})
+    rows = pl.concat(parts).join(slow_totals, on=_KEY, how="left")
+    fields = (pl.col(name).cast(dtype) for name, dtype in RANKING_FIELDS.items())
+    rows = rows.select("turbine", "indicator", *fields).fill_nan(None)
+    return rows.sort("indicator", "rank", "turbine", nulls_last=True)
+
+
+def breakdown(daily: pl.DataFrame, by: str) -> pl.DataFrame:
+    """Each turbine's damage by "state", "wake", "source" or "month", beside the share of time.
+
+    Shares are of the turbine's whole record, so those by wake add up to production's.
+    """
+    if by == "month":
+        month = pl.col("time").dt.strftime("%Y-%m").alias("part")
+        parts = daily.group_by(*_KEY, month).agg(pl.col("damage", "windows").sum()).sort("part")
+    else:
+        parts = pl.concat(
+            totals_of(daily).select(
+                *_KEY,
+                part=pl.lit(part),
+                damage=pl.sum_horizontal(f"damage_{member}" for member in members),
+                windows=pl.sum_horizontal(f"windows_{member}" for member in members),
+            )
+            for part, members in BREAKDOWNS[by].items()
+        )
+    whole = totals_of(daily).select(
+        *_KEY, complete=pl.col("windows_missing") == 0, all_damage="damage", all_windows="windows"
+    )
+    damage = pl.when("complete").then("damage")
+    return (
+        parts.join(whole, on=_KEY, maintain_order="left")
+        .select(
+            "turbine",
+            "indicator",
+            "part",
+            damage,
+            "windows",
+            damage_share=(damage / pl.col("all_damage")).fill_nan(None),
+            time_share=pl.col("windows") / pl.col("all_windows"),
+        )
+        .sort(_KEY, maintain_order=True)
+    )

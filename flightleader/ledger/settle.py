@@ -1,0 +1,153 @@
+"""Observations, configuration and model in; windows and ledger out. Nothing else goes in."""
+
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Floats
+from flightleader.clock import WINDOW_S, Span
+from flightleader.farm import conditions as farm_conditions
+from flightleader.farm.calibration import Calibration
+from flightleader.farm.conditions import Conditions, assess
+from flightleader.farm.config import Farm
+from flightleader.farm.grid import Grid, Observations, labels
+from flightleader.farm.load_cases import LOAD_CASES, UNKNOWN_REASONS, unknown_reasons
+from flightleader.farm.scada_checks import flag_names
+from flightleader.farm.states import State
+from flightleader.ledger.measurements import FLAGS, REACH_WINDOWS, measurements, screened
+from flightleader.ledger.tables import BLIND_RELATION, LEDGER, SOURCES, WINDOWS
+from flightleader.models.bundle import Bundle, GaugeScreen, IndicatorModel
+from flightleader.models.features import Features, features_of
+from flightleader.models.inference import activity_classifier, estimate_dels
+
+_BEFORE = farm_conditions.WINDOWS_BEFORE + REACH_WINDOWS
+_AFTER = farm_conditions.WINDOWS_AFTER + REACH_WINDOWS
+
+
+def observations_needed(span: Span) -> Span:
+    """The observations on which the results of `span` depend."""
+    return span.widened(_BEFORE, _AFTER)
+
+
+def results_affected(span: Span) -> Span:
+    """The results that can change when the observations of `span` do."""
+    return span.widened(_AFTER, _BEFORE)
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    windows: pl.DataFrame
+    ledger: pl.DataFrame
+
+
+def conditions_for(
+    farm: Farm, observations: Observations, span: Span, bundle: Bundle | None
+) -> Conditions:
+    """On a grid that is wider than `span`, by what its results depend on."""
+    calibration = bundle.manifest.calibration if bundle else Calibration()
+    classifier = activity_classifier(bundle) if bundle else None
+    return assess(farm, observations, observations_needed(span), calibration, classifier)
+
+
+def model_for(farm: Farm, bundle: Bundle | None, indicator: str) -> IndicatorModel:
+    """An empty model, unless the bundle has one for this indicator's exponent and unit."""
+    settings = farm.config.indicators[indicator]
+    model = bundle.manifest.indicators.get(indicator) if bundle else None
+    if model and (model.wohler_m, model.unit) == (settings.wohler_m, settings.unit):
+        return model
+    return IndicatorModel(settings.wohler_m, settings.unit, GaugeScreen(), "it has no model yet")
+
+
+def _window_columns(conditions: Conditions, rows: slice) -> list[pl.Series]:
+    inflow, cases = conditions.inflow, conditions.cases
+    numbers = {
+        "wind_direction_deg": inflow.direction_deg[:, None],
+        "free_wind_speed_m_s": inflow.speed_m_s[:, None],
+        "turbulence_intensity": inflow.turbulence[:, None],
+        "wake_angle_deg": inflow.wakes.angle_deg,
+        "wake_distance_d": inflow.wakes.distance_d,
+        "turbines_upwind": inflow.wakes.turbines_upwind,
+        "speed_deficit": conditions.speed_deficit,
+    }
+    reasons = unknown_reasons(cases, conditions.states, conditions.signals.reported)
+    return [
+        labels("load_case", LOAD_CASES, cases[rows]),
+        labels("unknown_reason", UNKNOWN_REASONS, reasons[rows]),
+        flag_names(conditions.flag_bits[rows]),
+        *(
+            pl.Series(name, np.broadcast_to(values, cases.shape)[rows].ravel())
+            for name, values in numbers.items()
+        ),
+    ]
+
+
+def _usual_dels(model: IndicatorModel, turbines: tuple[str, ...]) -> Floats:
+    fleet = fmean(model.usual_damage.values()) if model.usual_damage else np.nan
+    damage = np.array([model.usual_damage.get(turbine, fleet) for turbine in turbines])
+    return (damage / WINDOW_S) ** (1 / model.wohler_m)
+
+
+def _ledger_columns(
+    farm: Farm,
+    conditions: Conditions,
+    features: Features,
+    loads: pl.DataFrame,
+    bundle: Bundle | None,
+    indicator: str,
+    rows: slice,
+) -> list[pl.Series]:
+    model, graphs = model_for(farm, bundle, indicator), bundle.graphs if bundle else {}
+    measured = measurements(farm, conditions.grid, loads, indicator)
+    measured = screened(
+        measured, conditions.states, features, model.screen, graphs, farm.config.checks.gauge_ratio
+    )
+    accepted = measured.accepted[rows]
+    inputs = {name: values[rows] for name, values in features.items()}
+    estimate = estimate_dels(model, graphs, inputs, conditions.assumed_cases[rows])
+    blind = estimate.relation < 0
+    modelled = np.where(blind, _usual_dels(model, conditions.grid.turbines), estimate.dels)
+    dels = np.where(accepted, measured.dels[rows], modelled)
+
+    simulated = np.array([*(relation.simulated for relation in model.relations), False])
+    chosen = {
+        "measured": accepted,
+        "missing": np.isnan(dels),
+        "imputed": blind | (conditions.states[rows] == State.UNKNOWN),
+        "simulated": simulated[estimate.relation],
+    }
+    codes = [SOURCES.index(source) for source in chosen]
+    sources = np.select(list(chosen.values()), codes, SOURCES.index("estimated"))
+    names = [None, BLIND_RELATION, *(relation.name for relation in model.relations)]
+    return [
+        pl.Series("del", dels.ravel()),
+        pl.Series("damage", WINDOW_S * dels.ravel() ** model.wohler_m),
+        labels("source", SOURCES, sources),
+        labels("load_case", LOAD_CASES, conditions.cases[rows]),
+        labels("relation", names, np.where(accepted | np.isnan(dels), 0, estimate.relation + 2)),
+        pl.Series("out_of_range", (estimate.out_of_range & ~accepted).ravel()),
+        pl.Series("predicted_del", np.where(accepted, estimate.dels, np.nan).ravel()),
+        labels("gauge_flag", FLAGS, measured.flags[rows]),
+    ]
+
+
+def settle(farm: Farm, observations: Observations, span: Span, bundle: Bundle | None) -> Settled:
+    """Every turbine's results in `span`. `observations` must cover `observations_needed(span)`."""
+    conditions = conditions_for(farm, observations, span, bundle)
+    features, rows = features_of(conditions, farm.turbine), conditions.grid.rows_of(span)
+    keys = Grid(span, farm.layout.turbines).keys()
+    version = pl.lit(bundle.version if bundle else None, pl.String)
+    ledgers = [
+        keys.hstack(
+            _ledger_columns(farm, conditions, features, observations.loads, bundle, name, rows)
+        ).with_columns(indicator=pl.lit(name), model_version=version)
+        for name in sorted(farm.config.indicators)
+    ]
+    # Taking one row from each indicator in turn gives key order without a sort.
+    in_key_order = (
+        np.arange(len(ledgers) * keys.height).reshape(len(ledgers), keys.height).T.ravel()
+    )
+    ledger = pl.concat(ledgers or [LEDGER.empty()])[in_key_order]
+    windows = keys.hstack(_window_columns(conditions, rows))
+    return Settled(WINDOWS.conform(windows), LEDGER.conform(ledger))

@@ -1,0 +1,81 @@
+"""The inputs that relations may use, by name."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.farm.conditions import Conditions
+from flightleader.farm.config import TurbineType
+from flightleader.farm.states import State
+
+Features = Mapping[str, Floats]
+Cells = Mask | tuple[Ints, ...]
+
+OPERATION = tuple(
+    f"{signal}_{statistic}"
+    for signal in ("power", "rotor_speed", "generator_speed", "pitch")
+    for statistic in ("mean", "std", "min", "max", "skew", "kurt")
+)
+# Loads grow about as powers of the wind and its spread, so these enter as logarithms.
+OWN_WIND = ("log_wind_speed", "log_wind_std")
+FREE_WIND = ("log_free_wind_speed", "log_free_wind_std")
+WAKE = ("wake_deficit", "wake_core", "wake_left_flank", "wake_right_flank")
+WAKE_GEOMETRY = ("wake_angle_deg", "wake_distance_d")
+SURFACE = ("log_wind_speed", "local_turbulence", "speed_deficit")
+WAVES = ("wave_height_m", "wave_along_wind_m", "wave_across_wind_m")
+STATE = ("is_parked", "is_transient", "is_emergency")
+
+_AIR_KG_M3 = 1.225
+_POWER_COEFFICIENT = 0.44
+
+
+def log_speed(speed_m_s: Floats) -> Floats:
+    return np.log(speed_m_s + 0.2)  # finite in a calm
+
+
+def _wake_strength(speed_m_s: Floats, turbine: TurbineType) -> Floats:
+    """1 up to rated wind. Above it the blades pitch, and thrust and wakes fall off."""
+    swept_m2 = np.pi * turbine.rotor_diameter_m**2 / 4
+    rated_cubed = 2000 * turbine.rated_power_kw / (_AIR_KG_M3 * swept_m2 * _POWER_COEFFICIENT)
+    thrust = 0.8 * rated_cubed / np.maximum(speed_m_s**3, rated_cubed)
+    return np.asarray(np.sqrt((1 - np.sqrt(1 - thrust)) / (1 - np.sqrt(0.2))))
+
+
+def features_of(conditions: Conditions, turbine: TurbineType) -> dict[str, Floats]:
+    """Arrays of the grid's shape, NaN where a feature is unknown."""
+    signals, inflow, states = conditions.signals, conditions.inflow, conditions.assumed_states
+    wakes, strength = inflow.wakes, _wake_strength(inflow.speed_m_s, turbine)[:, None]
+    misalignment = np.radians(conditions.wave_direction_deg - inflow.direction_deg)
+    per_window = {
+        "free_wind_speed": inflow.speed_m_s,
+        "log_free_wind_speed": log_speed(inflow.speed_m_s),
+        "log_free_wind_std": log_speed(inflow.speed_m_s * inflow.turbulence),
+        "turbulence_intensity": inflow.turbulence,
+        "wave_height_m": conditions.wave_height_m,
+        "wave_along_wind_m": conditions.wave_height_m * np.abs(np.cos(misalignment)),
+        "wave_across_wind_m": conditions.wave_height_m * np.abs(np.sin(misalignment)),
+    }
+    return {
+        **{name: signals[name] for name in OPERATION},
+        "log_wind_speed": log_speed(signals["wind_speed_mean"]),
+        "log_wind_std": log_speed(signals["wind_speed_std"]),
+        **{name: np.broadcast_to(row[:, None], states.shape) for name, row in per_window.items()},
+        "local_turbulence": signals["wind_speed_std"] / np.maximum(signals["wind_speed_mean"], 0.5),
+        "speed_deficit": conditions.speed_deficit,
+        "wake_deficit": strength * wakes.deficit,
+        "wake_core": strength * wakes.core,
+        "wake_left_flank": strength * wakes.left_flank,
+        "wake_right_flank": strength * wakes.right_flank,
+        "wake_angle_deg": wakes.angle_deg,
+        "wake_distance_d": wakes.distance_d,
+        "turbines_upwind": wakes.turbines_upwind,
+        "is_parked": (states == State.PARKED).astype(float),
+        "is_transient": (states > State.PARKED).astype(float),
+        "is_emergency": (states == State.EMERGENCY).astype(float),
+    }
+
+
+def matrix(features: Features, names: Sequence[str], where: Cells) -> Floats:
+    """One row for each cell that `where` selects, one column for each name."""
+    return np.column_stack([features[name][where] for name in names])

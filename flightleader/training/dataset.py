@@ -1,0 +1,118 @@
+"""What training learns from, gathered month by month so that a long history fits in memory."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, Span
+from flightleader.farm.conditions import Conditions
+from flightleader.farm.config import Farm
+from flightleader.farm.grid import Observations
+from flightleader.ledger.measurements import Measurements, measurements
+from flightleader.models.features import Features, features_of
+
+_FLEET_CELLS = 150_000
+_LEADER_CELLS = 220_000  # four leader-years; older measurements are left out
+
+
+def every_nth(extent: Span, turbines: int, cells: int) -> int:
+    """A stride that leaves at most `cells` and still visits every time of day."""
+    stride = max(1, -(-extent.windows * turbines // cells))
+    while np.gcd(stride, WINDOWS_PER_DAY) > 1:
+        stride += 1
+    return stride
+
+
+def rows_at_stride(conditions: Conditions, span: Span, stride: int) -> Ints:
+    time_us = conditions.grid.time_us
+    inside = (time_us >= span.start_us) & (time_us < span.end_us)
+    return np.flatnonzero(inside & (time_us // WINDOW_US % stride == 0))
+
+
+def stacked(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some windows (rows) of some turbines (columns)."""
+
+    turbines: tuple[str, ...]
+    time_us: Ints
+    states: Ints
+    cases: Ints  # as assumed, where the state is unknown
+    features: Features
+
+    @classmethod
+    def join(cls, parts: Sequence["Cells"]) -> "Cells":
+        return cls(
+            parts[0].turbines,
+            np.concatenate([part.time_us for part in parts]),
+            np.concatenate([part.states for part in parts]),
+            np.concatenate([part.cases for part in parts]),
+            stacked([part.features for part in parts]),
+        )
+
+
+def _pick(conditions: Conditions, features: Features, rows: Ints, columns: Ints) -> Cells:
+    cells = np.ix_(rows, columns)
+    return Cells(
+        tuple(conditions.grid.turbines[column] for column in columns),
+        conditions.grid.time_us[rows],
+        conditions.states[cells],
+        conditions.assumed_cases[cells],
+        {name: values[cells] for name, values in features.items()},
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    leaders: Cells  # the windows in which a leader reported loads
+    measured: Mapping[str, Measurements]  # on the same cells, by indicator
+    fleet: Cells  # an even sample of all turbines' windows
+
+
+def gather(
+    farm: Farm, extent: Span, months: Iterable[tuple[Span, Observations, Conditions]]
+) -> Dataset:
+    turbines = farm.layout.turbines
+    stride = every_nth(extent, len(turbines), _FLEET_CELLS)
+    columns = np.flatnonzero(np.isin(turbines, farm.config.leaders))
+    arrays = [field.name for field in fields(Measurements)]
+    fleet: list[Cells] = []
+    leaders: list[tuple[Cells, dict[str, dict[str, Floats]]]] = []
+    for span, observations, conditions in months:
+        grid, features = conditions.grid, features_of(conditions, farm.turbine)
+        sample = rows_at_stride(conditions, span, stride)
+        fleet.append(_pick(conditions, features, sample, np.arange(len(turbines))))
+        reported: Mask = np.zeros(grid.span.windows, dtype=bool)
+        reported[grid.locate(observations.loads)[1][0]] = True
+        rows = np.intersect1d(np.flatnonzero(reported), rows_at_stride(conditions, span, 1))
+        loads = {}
+        for name in farm.config.indicators:
+            whole = measurements(farm, grid, observations.loads, name)
+            loads[name] = {array: getattr(whole, array)[np.ix_(rows, columns)] for array in arrays}
+        leaders.append((_pick(conditions, features, rows, columns), loads))
+        while sum(cells.states.size for cells, _ in leaders[1:]) >= _LEADER_CELLS:
+            del leaders[0]
+    measured = {
+        name: Measurements(**stacked([loads[name] for _, loads in leaders]))  # type: ignore[arg-type]
+        for name in farm.config.indicators
+    }
+    return Dataset(Cells.join([cells for cells, _ in leaders]), measured, Cells.join(fleet))
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """One indicator's accepted leader windows, one row each, in time order."""
+
+    wohler_m: float
+    log_del: Floats
+    usual_log_del: Floats  # by the gauge screen
+    time_us: Ints
+    leader: Ints
+    leader_names: tuple[str, ...]
+    cases: Ints
+    features: Features

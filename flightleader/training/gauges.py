@@ -1,0 +1,89 @@
+"""Learning what a sound gauge reads, from data in which some gauges may not be sound."""
+
+import numpy as np
+
+from flightleader.arrays import Floats, Mask
+from flightleader.farm.states import State
+from flightleader.ledger.measurements import Measurements
+from flightleader.models.bundle import GaugeScreen, Relation
+from flightleader.models.features import FREE_WIND, OWN_WIND, matrix
+from flightleader.training.dataset import Cells
+from flightleader.training.export import export
+from flightleader.training.methods import TREES, boosted_trees
+
+# Neither time nor turbine is among them, so a fault can't explain itself.
+_FEATURES = (
+    *OWN_WIND,
+    *FREE_WIND,
+    "power_mean",
+    "power_std",
+    "rotor_speed_mean",
+    "generator_speed_mean",
+    "wake_core",
+    "wave_height_m",
+    "is_parked",
+    "is_transient",
+)
+_LEAST_WINDOWS = 30
+_MOST_WINDOWS = 12_000
+_LOAD_SPANS = 5.0
+_MAD_TO_SIGMA = 1.4826
+
+
+def _load_bounds(measured: Measurements, leaders: Cells) -> tuple[float, float] | None:
+    """Several times the usual span of a working turbine's loads, on either side of it."""
+    working = (leaders.states != State.PARKED) & ~np.isnan(measured.least + measured.most)
+    working &= measured.flags == 0
+    columns = np.flatnonzero(working.sum(axis=0) >= _LEAST_WINDOWS)
+    if not len(columns) or len(columns) < (~np.isnan(measured.least)).any(axis=0).sum():
+        return None
+    # Leader by leader, since each gauge has its own zero.
+    low = min(np.quantile(measured.least[working[:, column], column], 0.1) for column in columns)
+    high = max(np.quantile(measured.most[working[:, column], column], 0.9) for column in columns)
+    if high <= low:
+        return None
+    return float(low - _LOAD_SPANS * (high - low)), float(high + _LOAD_SPANS * (high - low))
+
+
+def _scatter(residuals: Floats, chosen: Mask) -> float:
+    values = residuals[chosen] if chosen.sum() >= _LEAST_WINDOWS else residuals
+    return _MAD_TO_SIGMA * float(np.median(np.abs(values)))
+
+
+def fit_screen(
+    measured: Measurements, leaders: Cells, seed: int, graphs: dict[str, bytes]
+) -> GaugeScreen:
+    bounds, usable = _load_bounds(measured, leaders), measured.accepted
+    if bounds:
+        usable = usable & ~(measured.least < bounds[0]) & ~(measured.most > bounds[1])
+    target, states = np.log(measured.dels[usable]), leaders.states[usable]
+    # A turbine that has only idled says nothing of what production may bring.
+    if np.count_nonzero(states != State.PARKED) < _LEAST_WINDOWS:
+        return GaugeScreen(load_bounds=bounds)
+    names = [name for name in _FEATURES if np.isnan(leaders.features[name][usable]).mean() < 0.5]
+    if all(name.startswith(("is_", "wake_")) for name in names):
+        return GaugeScreen(envelope_del=float(np.exp(np.quantile(target, 0.9))), load_bounds=bounds)
+
+    inputs = matrix(leaders.features, names, usable)
+    # Every high load stays in the sample: a thinned storm would look like a fault.
+    sample = np.arange(len(target)) % -(-len(target) // _MOST_WINDOWS) == 0
+    sample |= np.nan_to_num(inputs[:, 0]) > np.nanquantile(inputs[:, 0], 0.97)
+    trees = boosted_trees(int(sample.sum()), seed, loss="absolute_error")
+    trees.set_params(min_samples_leaf=int(np.clip(len(target) // 8, 10, 40)), learning_rate=0.2)
+    trees.fit(inputs[sample].astype(np.float32), target[sample])
+    usual = trees.predict(inputs)
+    relation = Relation(
+        name="usual",
+        method=TREES,
+        features=names,
+        lower=np.nanmin(inputs, axis=0).tolist(),
+        upper=np.nanmax(inputs, axis=0).tolist(),
+        log_del_bounds=(float(usual.min()), float(usual.max())),
+        graphs=[export(trees, len(names), graphs)],
+        weights=[1.0],
+        windows=len(target),
+    )
+    scatter = [_scatter(target - usual, states == state) for state in State]
+    sound = np.abs(target - usual) < np.log(2)
+    highest = np.quantile(target[sound] if sound.any() else usual, 0.999)
+    return GaugeScreen(relation, scatter, float(np.exp(highest)), bounds)

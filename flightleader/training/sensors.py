@@ -1,0 +1,150 @@
+"""Estimating the wind sensors' errors from the farm's own data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Floats, Ints
+from flightleader.farm.calibration import MastTransfer, NorthOffset
+from flightleader.farm.circular import circular_median, row_circular_median, row_median, wrapped
+from flightleader.farm.config import Farm
+from flightleader.farm.wakes import trace_wakes
+
+_BLOCK_WINDOWS = 72
+_LEAST_STEP_DEG = 4.0
+_LEAST_WINDOWS = 100
+_LEAST_TURBINES = 3  # with two, nothing says which one is off
+_PATTERN_WINDOWS = 1500
+
+
+def _steps(block_offsets_deg: Floats, first: int = 0) -> Iterator[int]:
+    """Blocks at which the level changes, by repeatedly splitting where the means differ most."""
+    count = len(block_offsets_deg)
+    if count < 4:
+        return
+    points = np.exp(1j * np.radians(block_offsets_deg))
+    left = np.arange(2, count - 1)
+    sums = np.cumsum(points)[left - 1]
+    contrast = np.abs(sums / left - (points.sum() - sums) / (count - left))
+    weight = np.sqrt(left * (count - left) / count)
+    split = int(left[np.argmax(contrast * weight)])
+    before, after = block_offsets_deg[:split], block_offsets_deg[split:]
+    jump_deg = abs(wrapped(np.array(circular_median(after) - circular_median(before))))
+    noise_deg = np.median(np.abs(wrapped(np.diff(block_offsets_deg))))
+    if jump_deg > max(_LEAST_STEP_DEG, 5 * noise_deg / weight[split - 2]):
+        yield from _steps(before, first)
+        yield first + split
+        yield from _steps(after, first + split)
+
+
+def _offsets_of(time_us: Ints, deviation_deg: Floats) -> list[NorthOffset]:
+    blocks = len(time_us) // _BLOCK_WINDOWS
+    by_block = row_circular_median(deviation_deg[: blocks * _BLOCK_WINDOWS].reshape(blocks, -1))
+    edges = [0, *(block * _BLOCK_WINDOWS for block in _steps(by_block)), len(time_us)]
+    levels = [circular_median(deviation_deg[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+    offsets = []
+    for place, (edge, level) in enumerate(zip(edges, levels, strict=False)):
+        if place:  # narrow the step down to the window
+            around = deviation_deg[edge - _BLOCK_WINDOWS : edge + _BLOCK_WINDOWS]
+            misfit = np.abs(wrapped(around - levels[place - 1])) - np.abs(wrapped(around - level))
+            edge += int(np.argmin(np.cumsum(misfit))) + 1 - _BLOCK_WINDOWS
+        offsets.append(NorthOffset(int(time_us[edge]), float(wrapped(np.array(level)))))
+    return offsets
+
+
+def north_offsets(
+    turbines: tuple[str, ...], time_us: Ints, yaw_deg: Floats
+) -> tuple[dict[str, list[NorthOffset]], Floats]:
+    """Each producing nacelle's offset from the farm's median, and the directions without it."""
+    enough = np.count_nonzero(~np.isnan(yaw_deg), axis=1) >= _LEAST_TURBINES
+    offsets: dict[str, list[NorthOffset]] = {}
+    corrected_deg = yaw_deg.copy()
+    for _ in range(2):  # the second median is free of the offsets that the first one found
+        deviation_deg = wrapped(yaw_deg - row_circular_median(corrected_deg)[:, None])
+        for column, turbine in enumerate(turbines):
+            known = enough & ~np.isnan(deviation_deg[:, column])
+            if known.sum() >= _LEAST_WINDOWS:
+                offsets[turbine] = _offsets_of(time_us[known], deviation_deg[known, column])
+                for step in offsets[turbine]:
+                    later = time_us >= step.since_us
+                    corrected_deg[later, column] = yaw_deg[later, column] - step.offset_deg
+    return offsets, corrected_deg
+
+
+def common_north_offset_deg(farm: Farm, direction_deg: Floats, power_kw: Floats) -> float:
+    """The offset that all nacelles share: the turn that lays the wakes on the power dips.
+
+    Zero unless the dips show the wakes clearly. `power_kw` is NaN where a turbine isn't producing.
+    """
+    typical = row_median(power_kw) / farm.turbine.rated_power_kw
+    usable = np.flatnonzero((typical > 0.1) & (typical < 0.7) & ~np.isnan(direction_deg))
+    if len(usable) < 3 * _LEAST_WINDOWS or power_kw.shape[1] < _LEAST_TURBINES:
+        return 0.0
+    usable = usable[:: -(-len(usable) // _PATTERN_WINDOWS)]
+    running = ~np.isnan(power_kw[usable])
+
+    def centred(values: Floats) -> Floats:
+        values = np.where(running, values, np.nan)
+        return (values - np.nanmean(values, axis=1, keepdims=True))[running]
+
+    dips = -centred(np.log(np.maximum(power_kw[usable], 0.02 * farm.turbine.rated_power_kw)))
+
+    def match(turn_deg: float) -> float:
+        turned_deg = direction_deg[usable] - turn_deg
+        wakes = trace_wakes(farm.layout, farm.turbine.rotor_diameter_m, turned_deg, running)
+        deficit = centred(wakes.deficit)
+        return float(dips @ deficit / max(np.linalg.norm(dips) * np.linalg.norm(deficit), 1e-12))
+
+    coarse = max(np.arange(-30.0, 31, 3), key=match)
+    best = float(max(coarse + np.arange(-2, 2.1, 0.5), key=match))
+    return best if match(best) > 0.3 and abs(coarse) < 30 else 0.0
+
+
+def anemometer_gains(farm: Farm, wind_m_s: Floats, power_kw: Floats) -> dict[str, float]:
+    """At part load, equal turbines that make equal power stand in equal wind."""
+    share = power_kw / farm.turbine.rated_power_kw
+    window, column = np.nonzero((share > 0.1) & (share < 0.7) & (wind_m_s > 0))
+    gains = (
+        pl.DataFrame({"column": column, "share": share[window, column]})
+        .with_columns(wind=wind_m_s[window, column], level=(pl.col("share") * 100).floor())
+        .with_columns(ratio=pl.col("wind") / pl.col("wind").median().over("level"))
+        .group_by("column")
+        .agg(pl.col("ratio").median(), pl.len())
+        .filter(pl.col("len") >= _LEAST_WINDOWS)
+        .sort("column")
+    )
+    if gains.height < _LEAST_TURBINES:
+        return {}
+    # Beyond a quarter it is a derated turbine, not an anemometer.
+    return {
+        farm.layout.turbines[column]: round(ratio, 4)
+        for column, ratio, _ in gains.iter_rows()
+        if abs(ratio - 1) < 0.25
+    }
+
+
+def mast_transfer(
+    speed_m_s: Floats, turbulence: Floats, mast_m_s: Floats, mast_std_m_s: Floats
+) -> MastTransfer | None:
+    """Medians in 1 m/s bins of the two speeds' mean, since both sides are noisy."""
+    usable = (speed_m_s > 2) & (mast_m_s > 2)
+    bins = (
+        pl.DataFrame(
+            {
+                "nacelle": speed_m_s[usable],
+                "mast": mast_m_s[usable],
+                "turbulence": (mast_std_m_s / np.maximum(mast_m_s, 2))[usable]
+                / np.maximum(turbulence[usable], 1e-3),
+            },
+            nan_to_null=True,
+        )
+        .group_by(level=((pl.col("nacelle") + pl.col("mast")) / 2).round())
+        .agg(pl.all().median(), pl.len(), speed=(pl.col("mast") / pl.col("nacelle")).median())
+        .filter(pl.col("len") >= 30)
+        .sort("nacelle", "level")
+    )
+    if bins.height < 4:
+        return None
+    factors = bins["speed"].to_list(), bins["turbulence"].fill_null(1.0).to_list()
+    return MastTransfer(bins["nacelle"].to_list(), *factors)

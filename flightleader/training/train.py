@@ -1,0 +1,145 @@
+"""From a farm's observations to a model bundle."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from msgspec.structs import replace
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+from flightleader.arrays import Floats, Mask
+from flightleader.clock import Span
+from flightleader.farm.calibration import Calibration, MastTransfer, NorthOffset
+from flightleader.farm.circular import row_circular_median
+from flightleader.farm.conditions import Conditions
+from flightleader.farm.config import Farm
+from flightleader.farm.grid import Observations, weather_series
+from flightleader.farm.states import State, activity_from_flags, activity_from_statistics
+from flightleader.feedback import Feedback
+from flightleader.ledger.settle import conditions_for
+from flightleader.models.bundle import FORMAT_VERSION, Bundle, Manifest
+from flightleader.training import sensors, status
+from flightleader.training.dataset import every_nth, gather, rows_at_stride, stacked
+from flightleader.training.indicator import train_indicator
+
+# Gives all that the results of a span depend on.
+ObservationReader = Callable[[Span], Observations]
+Months = Iterator[tuple[Span, Observations, Conditions]]
+
+_SENSOR_CELLS = 1_000_000
+_STATUS_CELLS = 150_000
+
+
+def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats]) -> Calibration:
+    turbines, yaw_deg = farm.layout.turbines, producing["nacelle_direction_mean"]
+    offsets, corrected_deg = sensors.north_offsets(turbines, time_us.astype(np.int64), yaw_deg)
+    power_kw = producing["power_mean"]
+    common_deg = sensors.common_north_offset_deg(farm, row_circular_median(corrected_deg), power_kw)
+    if common_deg:
+        offsets = {
+            turbine: [
+                replace(step, offset_deg=step.offset_deg + common_deg)
+                for step in offsets.get(turbine, [NorthOffset(int(time_us[0]), 0.0)])
+            ]
+            for turbine in turbines
+        }
+    return Calibration(
+        offsets, sensors.anemometer_gains(farm, producing["wind_speed_mean"], power_kw)
+    )
+
+
+def _with_sensors(
+    farm: Farm, extent: Span, months: Months, manifest: Manifest, graphs: dict[str, bytes]
+) -> tuple[Manifest, bool]:
+    """The manifest with calibration and status classifier, and whether there is a met mast."""
+    count = len(farm.layout.turbines)
+    times, producing, labelled, has_mast = [], [], [], False
+    for span, observations, conditions in months:
+        signals = conditions.signals
+        has_mast |= "wind_speed_mean" in observations.weather.columns
+        rows = rows_at_stride(conditions, span, every_nth(extent, count, _SENSOR_CELLS))
+        times.append(conditions.grid.time_us[rows].astype(np.float64))
+        producing.append(
+            {
+                name: np.where(
+                    conditions.states[rows] == State.PRODUCTION, signals[name][rows], np.nan
+                )
+                for name in ("nacelle_direction_mean", "wind_speed_mean", "power_mean")
+            }
+        )
+        rows = rows_at_stride(conditions, span, every_nth(extent, count, _STATUS_CELLS))
+        labelled.append(
+            {
+                "flagged": activity_from_flags(signals)[rows],
+                "ruled": activity_from_statistics(signals, farm.turbine)[rows],
+                **{name: signals[name][rows] for name in status.SIGNALS},
+            }
+        )
+    columns = stacked(labelled)
+    classifier = status.fit_status_classifier(
+        columns, columns["flagged"], columns["ruled"], manifest.seed, graphs
+    )
+    calibration = _sensor_calibration(farm, np.concatenate(times), stacked(producing))
+    return replace(manifest, calibration=calibration, status_classifier=classifier), has_mast
+
+
+def _mast_is_free(farm: Farm, direction_deg: Floats) -> Mask:
+    sectors = farm.config.met_mast.free_sectors_deg
+    inside = [
+        (direction_deg - first) % 360 <= ((last - first) % 360 or 360) for first, last in sectors
+    ]
+    return (
+        np.asarray(np.any(inside, axis=0)) if sectors else np.ones(len(direction_deg), dtype=bool)
+    )
+
+
+def _mast_transfer(farm: Farm, months: Months) -> MastTransfer | None:
+    parts = []
+    for span, observations, conditions in months:
+        inflow, rows = conditions.inflow, rows_at_stride(conditions, span, 1)
+        producing = (conditions.states == State.PRODUCTION).any(axis=1)
+        rows = rows[(producing & _mast_is_free(farm, inflow.direction_deg))[rows]]
+        mast = (
+            weather_series(conditions.grid, observations.weather, name)
+            for name in ("wind_speed_mean", "wind_speed_std")
+        )
+        parts.append(np.array([inflow.speed_m_s, inflow.turbulence, *mast])[:, rows])
+    return sensors.mast_transfer(*np.hstack(parts))
+
+
+def train(farm: Farm, extent: Span, read: ObservationReader, feedback: Feedback) -> Bundle:
+    """The same observations and seed give the same bundle."""
+    config, spans = farm.config, list(extent.by_month())
+    graphs: dict[str, bytes] = {}
+    manifest = Manifest(
+        FORMAT_VERSION, config.training.seed, *extent, sorted(config.leaders), Calibration(), {}
+    )
+
+    def months(title: str) -> Months:
+        so_far = Bundle.build(manifest, graphs)
+        with feedback.step(title, len(spans)) as advance:
+            for span in spans:
+                observations = read(span)
+                yield span, observations, conditions_for(farm, observations, span, so_far)
+                advance(1)
+
+    # One thread is the quickest on problems this small, and adds in a fixed order. The networks
+    # stop after a set number of rounds on purpose.
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        manifest, has_mast = _with_sensors(
+            farm, extent, months("Calibrating sensors"), manifest, graphs
+        )
+        if has_mast:
+            transfer = _mast_transfer(farm, months("Comparing with the met mast"))
+            manifest = replace(
+                manifest, calibration=replace(manifest.calibration, mast_transfer=transfer)
+            )
+        data = gather(farm, extent, months("Gathering the leaders' windows"))
+        models = {}
+        with feedback.step("Training", len(config.indicators)) as advance:
+            for name in config.indicators:
+                models[name] = train_indicator(farm, data, name, graphs)
+                advance(1)
+    return Bundle.build(replace(manifest, indicators=models), graphs)

@@ -1,0 +1,90 @@
+"""Held-out folds and their scores. Neighbouring windows are alike, so rows are never shuffled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.clock import DAY_US
+from flightleader.models.bundle import Score
+
+TIME_FOLDS = 3
+_BLOCKS = 12
+_RESAMPLES = 400
+
+
+def time_blocks(time_us: Ints) -> Ints:
+    """Consecutive blocks with about equally many windows: whole days, if there are enough."""
+    days = time_us // DAY_US
+    units = days if len(np.unique(days)) >= _BLOCKS else time_us
+    earlier = np.searchsorted(np.sort(units), units)
+    return np.unique(earlier * _BLOCKS // len(units), return_inverse=True)[1]
+
+
+def log_factor(measured: Floats, predicted: Floats, wohler_m: float) -> float:
+    """What to add to predicted log DELs so that their damage adds up to the measured."""
+    sums = [np.logaddexp.reduce(wohler_m * values) for values in (measured, predicted)]
+    return float(sums[0] - sums[1]) / wohler_m
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Measured and predicted log DELs; `block` says which windows belong together."""
+
+    measured: Floats
+    predicted: Floats
+    block: Ints
+    wohler_m: float
+
+    def only(self, rows: Mask) -> "HeldOut":
+        return HeldOut(self.measured[rows], self.predicted[rows], self.block[rows], self.wohler_m)
+
+    def block_damage(self) -> tuple[Floats, Floats]:
+        """Measured and predicted, on a common scale."""
+        block, top = np.unique(self.block, return_inverse=True)[1], self.measured.max()
+        measured, predicted = (
+            np.bincount(block, np.exp(self.wohler_m * (values - top))).astype(np.float64)
+            for values in (self.measured, self.predicted)
+        )
+        return measured, predicted
+
+    @property
+    def damage_ratio(self) -> float:
+        measured, predicted = self.block_damage()
+        return float(predicted.sum() / measured.sum())
+
+    @property
+    def damage_error(self) -> float:
+        """Block by block, so that errors of opposite sign don't cancel."""
+        measured, predicted = self.block_damage()
+        return float(np.abs(predicted - measured).sum() / measured.sum())
+
+    @property
+    def median_del_error(self) -> float:
+        return float(np.median(np.abs(np.expm1(self.predicted - self.measured))))
+
+    def resampled_ratios(self) -> Floats:
+        measured, predicted = self.block_damage()
+        draws = np.random.default_rng(0).integers(len(measured), size=(_RESAMPLES, len(measured)))
+        return np.asarray(predicted[draws].sum(axis=1) / measured[draws].sum(axis=1))
+
+    def score(self, load_case: str, method: str, held_out: str, chosen: bool) -> Score:
+        measured, predicted = np.exp(self.measured), np.exp(self.predicted)
+        r2 = low = high = None
+        if len(measured) > 2 and measured.std() > 0:
+            r2 = float(1 - np.mean((predicted - measured) ** 2) / measured.var())
+        if len(np.unique(self.block)) >= 5:
+            low, high = np.quantile(self.resampled_ratios(), [0.05, 0.95]).tolist()
+        return Score(
+            load_case,
+            method,
+            held_out,
+            chosen,
+            len(measured),
+            r2,
+            self.median_del_error,
+            self.damage_ratio,
+            low,
+            high,
+            self.damage_error,
+        )
