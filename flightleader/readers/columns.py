@@ -1,6 +1,6 @@
 """Finding the columns that a reader wants, under the user's names and units."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from flightleader.errors import InputError
@@ -49,7 +49,7 @@ class ColumnMap:
     def places(self, table: FileTable) -> dict[str, int]:
         """Where each of the wanted columns that the table has stands."""
         names = table.header.names
-        spellings = (str, squeezed, folded)
+        spellings: tuple[Callable[[str], str], ...] = (str, squeezed, folded)
         indexes: list[dict[str, list[int]]] = [{} for _ in spellings]
         for index, spell in zip(indexes, spellings, strict=True):
             for place, title in enumerate(names):

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from flightleader.errors import InputError
-from flightleader.readers.encodings import LEGACY, marked_encoding
+from flightleader.readers.encodings import marked_encoding, mended
 from flightleader.readers.files import MB, Content
 from flightleader.readers.header import HEAD_LINES, Knows, best_header_row, header_at
 from flightleader.readers.table import LINE, FileTable, UnfitTable, numbered
@@ -80,12 +80,11 @@ class DelimitedTable(FileTable):
         return line
 
     def _mended(self, text: str) -> str:
-        """Text that turned out not to be UTF-8, read again in the commonest code page."""
         try:
             text.isascii() or text.encode()
         except UnicodeEncodeError:
             self.guessed_encoding = True
-            return text.encode(errors="surrogateescape").decode(LEGACY, "replace")
+            return mended(text)
         return text
 
     def chunks(self, places: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -95,17 +94,31 @@ class DelimitedTable(FileTable):
             first_line = self.header.first_data_row + 1
             while block := text.read(BLOCK_CHARACTERS):
                 block += self._line(text)
-                quotes, rest = block.count('"'), []
+                quotes, rest = block.count('"'), list[str]()
                 while quotes % 2 and len(rest) < _MAX_LINES_IN_CELL:
                     rest.append(self._line(text))
                     quotes += rest[-1].count('"')
-                block = self._mended(block + "".join(rest)).removesuffix("\n")
+                block = self._mended(block + "".join(rest))
+                if not block.endswith("\n"):
+                    block = self._without_broken_line(block, first_line)
+                block = block.removesuffix("\n")
                 rows = self._regular_rows(block, places, first_line)
                 if rows is None:
                     rows = self._irregular_rows(block, places, first_line)
                 first_line += block.count("\n") + 1
                 if rows.height:
                     yield rows.select(LINE, *map(str, places))
+
+    def _without_broken_line(self, block: str, first_line: int) -> str:
+        """A file that was cut off, or is still being written, may end in half a number."""
+        whole, _, last = block.rpartition("\n")
+        named = max(place for place, name in enumerate(self.header.names) if name) + 1
+        is_row = last.strip(" \t\0\x1a") and not last.startswith("#") and last.count('"') % 2 == 0
+        if not is_row or len(_split(last, self.separator)) >= named:
+            return block
+        line = pl.Series([first_line + block.count("\n")])
+        self.note("a last line that breaks off is left out", line)
+        return whole
 
     def _regular_rows(
         self, block: str, places: Sequence[int], first_line: int
@@ -182,7 +195,9 @@ class DelimitedTable(FileTable):
         comment = text.str.contains(r'^\s*"?#') & (
             (cells.list.len() != width) | text.str.contains(r'^\s*"?#+(\s|$)')
         )
-        empty = text.str.contains(r'^[\s,;|"]*$' if width > 1 else r"^\s*$")
+        empty = text.str.contains(r'^[\s,;|"`]*$')
+        if width == 1:  # an empty line between two values is then an empty cell
+            empty &= ((~empty).cum_sum() == 0) | ((~empty).cum_sum(reverse=True) == 0)
         rows = rows.filter(~(comment | empty | (text.str.strip_chars() == self._header_line)))
         surplus = rows.filter(cells.list.slice(width).list.join("").str.strip_chars() != "")
         if surplus.height:

@@ -1,10 +1,12 @@
 """Bytes to text."""
 
 import codecs
+import re
 
 from flightleader.errors import InputError
 
 LEGACY = "cp1252"
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,12 +27,27 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def mended(text: str) -> str:
+    """`text` with the bytes that were not UTF-8 read in Windows' Western code page."""
+    return _STRAY_BYTES.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode(LEGACY, "replace"), text
+    )
+
+
+def looks_western(text: str) -> bool:
+    """Other scripts, read in the Western code page, give whole words of accented letters."""
+    return not re.search(r"[^\x00-\x7f]{3}", text)
+
+
 def decode(data: bytes, label: str) -> str:
-    """A small file that is Unicode, or else in Windows' Western code page."""
+    """A small file that is Unicode, or else plainly in the Western code page."""
     encoding = marked_encoding(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeError:
-        if encoding:
-            raise InputError(f"{label}: is not valid {encoding}. Save it as UTF-8.") from None
-        return data.decode(LEGACY, "replace")
+        text = mended(data.decode(errors="surrogateescape"))
+        if encoding or not looks_western(text):
+            raise InputError(
+                f"{label}: is not valid {encoding or 'UTF-8'}. Save it again as UTF-8."
+            ) from None
+        return text

@@ -67,6 +67,8 @@ def best_header_row(rows: Rows, knows: Knows, strict_width: bool) -> tuple[tuple
 def _is_unit_row(cells: Sequence[str]) -> bool:
     if any(_STARTS_AS_NUMBER.match(cell) for cell in cells):
         return False
+    if len(cells) > 1 and set(cells) - {""} == {"-"}:
+        return True
     return any(is_unit(cell) or (cell[0] in "([" and cell[-1] in ")]") for cell in cells if cell)
 
 
@@ -78,7 +80,10 @@ def header_at(rows: Rows, row: int, lines_above: Sequence[str]) -> Header:
         first_data_row += 1
     if first_data_row < len(rows) and _is_unit_row(rows[first_data_row]):
         for place, cell in enumerate(rows[first_data_row][: len(names)]):
-            units[place] = cell.strip("#()[] ") or units[place]
+            unit = cell.strip("#()[] ")
+            # Loggers name the statistic here, and `Min` is then no unit.
+            if unit and not (_STATISTIC.fullmatch(unit) and "time" not in names[place].lower()):
+                units[place] = unit
         first_data_row += 1
     else:
         first_data_row = row + 1

@@ -14,6 +14,7 @@ from flightleader.feedback import Feedback
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted
+from flightleader.readers.encodings import looks_western
 from flightleader.readers.formats import read_tables
 from flightleader.readers.table import LINE, FileTable
 from flightleader.readers.yaml_file import Include, read_yaml
@@ -22,6 +23,7 @@ MAX_TURBINES = 2000
 MIN_SPACING_M = 5.0
 MAX_SPAN_KM = 500
 _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
+_SUMMARY_ROWS = ("total", "sum", "mean", "average")
 _COLUMNS = {
     "turbine": Wanted((*names.TURBINE.aliases, "name", "title", "id"), is_number=False),
     "x_m": Wanted(("x", "easting", "easting_m", "east"), "m"),
@@ -60,6 +62,14 @@ def _table_sites(path: Path, form: TableFormat) -> list[_Site]:
                     raise InputError(
                         f"{table.at(line)}: needs a turbine, {axes[0]} and {axes[1]}. "
                         "Fill in the row or remove it."
+                    )
+                if turbine.casefold() in _SUMMARY_ROWS:
+                    raise InputError(
+                        f"{table.at(line)}: {turbine!r} is no turbine. Remove the row."
+                    )
+                if table.guessed_encoding and not looks_western(turbine):
+                    raise InputError(
+                        f"{table.at(line)}: is not UTF-8. Save it so, or set `layout.encoding`."
                     )
                 yield _Site(turbine, east, north, in_degrees, table.at(line))
 

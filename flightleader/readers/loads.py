@@ -24,7 +24,7 @@ from flightleader.readers.files import contents
 from flightleader.readers.formats import read_tables
 from flightleader.readers.source import SourceReader, section_files
 from flightleader.readers.table import LINE, FileTable
-from flightleader.readers.times import EARLIEST_UNIX_S, TimeReader, is_counted
+from flightleader.readers.times import EARLIEST_UNIX_S, EXCEL_DAYS, TimeReader, is_counted
 from flightleader.readers.units import conversion_factor
 from flightleader.readers.wording import listed
 from flightleader.tables import TIME
@@ -38,6 +38,20 @@ class Record:
     elapsed_s: Floats | None  # since the first sample
 
 
+def _counts_excel_days(values: pl.Series) -> bool:
+    """As seconds, such steps would mean sampling at over 50 kHz."""
+    return values.is_between(*EXCEL_DAYS).all() and values.diff().is_between(1e-9, 2e-5).any()
+
+
+def _clock_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series | None:
+    """Seconds since midnight, if the table has times of day and no dates."""
+    text = cells.raw(chunk, "time").cast(pl.String).str.strip_chars()
+    if "date" in cells.places or not text.head(1).str.contains(r"^\d\d?:\d\d:\d\d").any():
+        return None
+    clock = text.str.replace(",", ".").str.to_time("%H:%M:%S%.f", strict=False)
+    return clock.to_physical() / 1e9
+
+
 def _elapsed_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series | None:
     """The time column in seconds, unless it holds dates or Unix times."""
     raw = cells.raw(chunk, "time")
@@ -47,7 +61,7 @@ def _elapsed_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series | None:
         return None
     cells.find_decimal_mark(chunk, "time")
     values = cells.number(chunk, "time").alias("time")
-    if (values > EARLIEST_UNIX_S).any():
+    if (values > EARLIEST_UNIX_S).any() or _counts_excel_days(values):
         return None
     unit = cells.columns.unit(cells.table, "time", cells.places["time"]) or "s"
     factor = conversion_factor(unit, "s")
@@ -164,7 +178,9 @@ def _record_parts(cells: Cells, channels: Sequence[str]) -> Iterator[list[pl.Ser
                 )
         part = [cells.number(chunk, channel) for channel in channels]
         if times:
-            elapsed_s = _elapsed_s(cells, chunk)
+            elapsed_s = _clock_s(cells, chunk)
+            if elapsed_s is None:
+                elapsed_s = _elapsed_s(cells, chunk)
             time_us = times.read(chunk).to_physical() if elapsed_s is None else elapsed_s * 1e6
             if time_us.null_count():
                 line = chunk[LINE].filter(time_us.is_null())[0]

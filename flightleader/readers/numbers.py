@@ -95,8 +95,10 @@ class NumberReader:
         cell = pl.col("cell")
         frame = pl.DataFrame({"cell": cells.str.strip_chars(), LINE: lines})
         plain = cell
-        if cells.str.contains(rf"[−dD\s'’{group}]").any():
-            plain = plain.str.replace("−", "-").str.replace(r"(\d)[dD]([+-]?\d)", "${1}e${2}")
+        if cells.str.contains(rf"[^\x00-\x7f]|[dD\s'({group}]|\d-$").any():
+            plain = plain.str.normalize("NFKC").str.replace("−", "-")
+            plain = plain.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-${1}${2}")
+            plain = plain.str.replace(r"(\d)[dD]([+-]?\d)", "${1}e${2}")
             grouping = rf"[\s'’{group}]"
             grouped = plain.str.contains(rf"^[+-]?[1-9]\d{{0,2}}({grouping}\d{{3}})+(\{mark}\d*)?$")
             plain = pl.when(grouped).then(plain.str.replace_all(grouping, "")).otherwise(plain)

@@ -125,7 +125,7 @@ class SourceReader:
                 return turbine
         if path.parent != self.farm.path.parent:
             folder = path.parent.name.removesuffix(".zip")
-            if not folder.isdigit() and (turbine := self._names.in_title(folder, label)):
+            if not folder.isdigit() and (turbine := self._names.match(folder)):
                 return turbine
         return self._likely[0] if len(self._likely) == 1 else None
 

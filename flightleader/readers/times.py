@@ -17,6 +17,7 @@ from flightleader.tables import TIME
 
 FIRST_YEAR, LAST_YEAR = 1980, 2100
 EARLIEST_UNIX_S = 3.2e8
+EXCEL_DAYS = (29_000, 74_000)  # the same years, as a spreadsheet counts
 _WALL = pl.Datetime("us")
 _UNIX_EPOCH_IN_EXCEL_DAYS = 25_569
 
@@ -164,7 +165,7 @@ class TimeReader:
         if any(FIRST_YEAR <= usual / 10**digits <= LAST_YEAR for digits in (4, 8, 10)):
             return self._from_text(chunk, text)
         self._check_read(chunk, text, values)
-        if 29_000 < usual < 74_000:
+        if EXCEL_DAYS[0] < usual < EXCEL_DAYS[1]:
             wall_ms = ((values - _UNIX_EPOCH_IN_EXCEL_DAYS) * 86_400_000).round()
             return self._typed((wall_ms * 1000).cast(pl.Int64, strict=False).cast(_WALL))
         for per_second in (1, 1e3, 1e6, 1e9):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import polars as pl
 
@@ -37,7 +38,7 @@ class TurbineNames:
         return names.replace_strict(matches, default=None, return_dtype=pl.String)
 
     def in_title(self, title: str, label: str) -> str | None:
-        """The turbine that the name of a file, folder or sheet mentions."""
+        """The turbine that the name of a file, folder or sheet mentions, in the layout or not."""
         if whole := self.match(title):
             return whole
         words, found = _loose(title), {}
@@ -59,4 +60,12 @@ class TurbineNames:
                 f"{label}: has no turbine column, and {title!r} could mean any of "
                 f"{listed(sorted(named))}. Add the column, or rename it."
             )
-        return named.pop() if named else None
+        return named.pop() if named else self._stranger_in(words)
+
+    def _stranger_in(self, words: tuple[str, ...]) -> str | None:
+        """A name made like the layout's, such as T7 among T1 and T2."""
+        prefixes = {parts[0] for parts in self._loose if len(parts) == 2 and parts[1].isdigit()}
+        for prefix, number in pairwise(words):
+            if prefix in prefixes and prefix.isalpha() and number.isdigit() and len(number) < 4:
+                return f"{prefix.upper()}{number}"
+        return None

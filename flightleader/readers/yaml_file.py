@@ -88,7 +88,7 @@ def _repeated_keys(path: Path, root: yaml.Node) -> Iterator[str]:
 def read_yaml(path: Path) -> YamlFile:
     text = decode(contents(path)[0].whole(MAX_YAML_BYTES, "Is it the right file?"), str(path))
     try:
-        loader = _Loader(text)
+        loader = _Loader(text.replace("\xa0", " "))  # as pasted from a web page
         root = loader.get_single_node()
         if root is None:
             raise InputError(f"{path}: is empty. It needs lines like `name: value`.")
