@@ -37,6 +37,7 @@ class NumberReader:
         self._table, self._setting, self._strict = table, setting, strict
         # A workbook's numbers arrive with a point, whatever its author saw.
         self._mark: str | None = form.decimal if table.sheet is None else None
+        self._stated_mark = form.decimal
         self._missing = [*MISSING, *(value.strip().lower() for value in form.missing_values)]
         fillers = pl.Series(form.missing_values, dtype=pl.String).cast(pl.Float64, strict=False)
         self._fillers = fillers.drop_nulls().to_list()
@@ -63,11 +64,14 @@ class NumberReader:
         for mark in ",." if self._table.separator == ";" else ",":
             doubtful = cells.filter(value.str.contains(_could_be_grouped(mark)))
             for line, place, cell in doubtful.head(1).select(LINE, "variable", "value").rows():
+                if self._stated_mark:
+                    self._mark = self._stated_mark
+                    return
                 fix = f"Set `{self._setting}decimal` to ',' or '.'."
                 raise InputError(
                     f"{self._table.at(line, int(place))}: in {quoted(cell)}, {mark!r} may be a "
                     "decimal mark or group thousands. "
-                    + (fix if self._setting else "Save it with commas between cells, as 1234.5.")
+                    + (fix if self._setting else "Give --decimal , or --decimal .")
                 )
 
     def read(self, chunk: pl.DataFrame, place: int) -> pl.Series:

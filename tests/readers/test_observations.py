@@ -273,3 +273,12 @@ def test_alarms_keep_their_text_and_report_an_end_before_the_start(read, feedbac
 def test_absent_sections_give_nothing(make_farm, feedback):
     farm = make_farm()
     assert [list(read(farm, feedback)) for read in (read_scada, read_dels, read_alarms)] == [[]] * 3
+
+
+def test_the_decimal_setting_applies_to_a_workbooks_text_only(read, tmp_path):
+    for cell, decimal, value in [("1,020", ".", 1020), ("1,020", ",", 1.02), (1.234, ",", 1.234)]:
+        with xlsxwriter.Workbook(tmp_path / "T1.xlsx") as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["time", "power"])
+            sheet.write_row(1, 0, ["2024-03-13", cell])
+        assert read(name="T1.xlsx", decimal=decimal)["power_mean"].to_list() == [value]
