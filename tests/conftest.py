@@ -1,11 +1,19 @@
 import json
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from flightleader.cli.main import main
+from flightleader.demo import Scenario, SimulatedFarm, simulate, write_farm
+from flightleader.feedback import Feedback
+from flightleader.jobs.models import current_bundle
+from flightleader.jobs.run import run_job
+from flightleader.readers.farm_file import load_farm
+from flightleader.store.parquet import ParquetStore
 
 settings.register_profile("untimed", deadline=None)
 settings.load_profile("untimed")
@@ -42,3 +50,34 @@ def cli(capsys):
         return Outcome(ended.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@dataclass
+class Trained:
+    simulated: SimulatedFarm
+    farm_file: Path
+    folder: Path
+
+    @cached_property
+    def farm(self):
+        return load_farm(self.farm_file)
+
+    @cached_property
+    def store(self):
+        return ParquetStore(self.folder, self.farm.config.name)
+
+    @cached_property
+    def bundle(self):
+        return current_bundle(self.store)
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A small simulated farm across a month's end, run once. Tests must leave it as it is."""
+    folder = tmp_path_factory.mktemp("trained")
+    start = datetime(2025, 1, 25, tzinfo=UTC)
+    simulated = simulate(Scenario(rows=2, columns=3, days=14, raw_hours=1, start=start))
+    farm_file = write_farm(simulated, folder / "farm")
+    farm = load_farm(farm_file)
+    run_job(farm, ParquetStore(folder / "store", farm.config.name, create=True), Feedback())
+    return Trained(simulated, farm_file, folder / "store")

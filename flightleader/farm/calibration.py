@@ -6,6 +6,8 @@ from msgspec import Struct
 from flightleader.arrays import Floats
 from flightleader.farm.grid import Signals
 
+CLEAR_WAKE_MATCH = 0.15
+
 
 class NorthOffset(Struct, frozen=True):
     """What a nacelle's direction reads above the true one, from `since_us` on."""
@@ -32,6 +34,7 @@ class Calibration(Struct, frozen=True):
     north_offsets: dict[str, list[NorthOffset]] = {}
     anemometer_gains: dict[str, float] = {}  # reading over the fleet's at the same power
     mast_transfer: MastTransfer | None = None
+    wake_match: float | None = None  # the correlation of modelled wakes with dips in power
 
     def corrected(self, signals: Signals) -> Signals:
         grid = signals.grid

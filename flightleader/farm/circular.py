@@ -7,7 +7,7 @@ from flightleader.arrays import Floats
 
 def wrapped(angle_deg: Floats) -> Floats:
     """The same angle between -180 and 180."""
-    return angle_deg - 360 * np.rint(angle_deg / 360)
+    return np.asarray(angle_deg - 360 * np.rint(angle_deg / 360))
 
 
 def row_median(values: Floats) -> Floats:

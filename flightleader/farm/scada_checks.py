@@ -1,4 +1,4 @@
-"""Checks of 10-minute SCADA. A signal that fails one is flagged and takes no part in that window."""
+"""Checks of 10-minute SCADA. A signal that fails one is flagged, and unused in that window."""
 
 from dataclasses import dataclass
 
@@ -63,7 +63,7 @@ def _out_of_range(signals: Signals, signal: str, low: float, high: float) -> Mas
     mean, std, least, most = (signals[f"{signal}_{name}"] for name in ("mean", "std", "min", "max"))
     failed = (mean < low) | (mean > high) | (std < 0) | (std > high - low)
     if signal != "nacelle_direction":  # its extremes wrap at north
-        rounding = 0.01 * np.abs(mean) + 0.002 * (high - low)
+        rounding = 0.01 * np.clip(mean, 0, high) + 0.002 * (high - low)
         failed |= (least < 2 * low - 1) | (most > 1.5 * high)
         failed |= (least > mean + rounding) | (most < mean - rounding)
     return failed
@@ -122,7 +122,7 @@ def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
     failed |= _frozen(signals, rated_kw)
     failed["wind_speed:spike"] = _wind_spikes(signals)
     producing = (signals["power_mean"] > 0.25 * rated_kw) & ~failed["power:range"]
-    failed["wind_speed:implausible"] = producing & (signals["wind_speed_mean"] < 2)
+    failed["wind_speed:implausible"] = producing & (np.abs(signals["wind_speed_mean"]) < 2)
 
     columns = dict(signals.columns)
     for flag, mask in failed.items():

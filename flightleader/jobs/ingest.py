@@ -98,7 +98,7 @@ def _store_spooled(store: Store, table: Table, spool: _Spool, feedback: Feedback
 
 
 def _count_loads(farm: Farm, store: Store, paths: list[Path], feedback: Feedback) -> None:
-    counter, batch = LoadCounter(farm.config, store), 0
+    counter = LoadCounter(farm.config, store)
 
     def write(flush: bool) -> None:
         counted = counter.take(flush)
@@ -109,8 +109,7 @@ def _count_loads(farm: Farm, store: Store, paths: list[Path], feedback: Feedback
 
     for block in read_load_blocks(farm, feedback, paths):
         counter.add(block)
-        batch = len(counter.open_windows())
-        if counter.buffered_bytes > 128 * 2**20 or batch > _WINDOWS_PER_WRITE:
+        if counter.buffered_bytes > 128 * 2**20 or len(counter.open_windows()) > _WINDOWS_PER_WRITE:
             write(flush=False)
     write(flush=True)
 

@@ -9,7 +9,7 @@ from flightleader.arrays import Floats, Ints, Mask
 from flightleader.farm.config import Farm
 from flightleader.farm.grid import Grid, in_constant_run, near, shifted
 from flightleader.farm.states import State
-from flightleader.models.bundle import GaugeScreen
+from flightleader.models.bundle import GaugeScreen, IndicatorModel
 from flightleader.models.features import Features, matrix
 from flightleader.models.inference import Graphs, log_del, outside_training
 
@@ -24,10 +24,12 @@ FLAGS = (
     "other_exponent",
     "not_a_leader",
 )
-REACH_WINDOWS = 4  # a window's flag depends on this many before and after it
+REACH_WINDOWS = 7  # a window's flag depends on this many before and after it
 
 _FROZEN_WINDOWS = 4
+_LASTING_WINDOWS = 4
 _WILD_RATIO = 8.0
+_DAMAGE_BEYOND_ENVELOPE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,7 @@ def _unlike_conditions(
     graphs: Graphs,
     features: Features,
     gauge_ratio: float,
+    wohler_m: float,
 ) -> Mask:
     relation, envelope = screen.usual_del, screen.envelope_del
     if envelope is None:
@@ -110,7 +113,10 @@ def _unlike_conditions(
     ratio = dels / usual
     limit = np.maximum(gauge_ratio, np.exp(4 * np.array(screen.log_scatter)))[states]
 
-    high = ((ratio > limit) & (dels > 1.25 * envelope)) | (ratio > _WILD_RATIO * limit)
+    outweighs = dels > envelope * _DAMAGE_BEYOND_ENVELOPE ** (1 / wohler_m)
+    far_above = ratio > 1.5 * limit
+    lasting = far_above & in_constant_run(far_above.astype(float), _LASTING_WINDOWS)
+    high = ((ratio > limit) & outweighs) | lasting | (ratio > _WILD_RATIO * limit)
     # A gust or a wave that another leader felt too is real.
     raised = ratio > np.sqrt(limit)
     high &= raised.sum(axis=1, keepdims=True) - raised == 0
@@ -128,12 +134,15 @@ def screened(
     measured: Measurements,
     states: Ints,
     features: Features,
-    screen: GaugeScreen,
+    model: IndicatorModel,
     graphs: Graphs,
     gauge_ratio: float,
 ) -> Measurements:
     """With the checks against what a sound gauge reads in the same conditions."""
-    failed = _unlike_conditions(measured.dels, states, screen, graphs, features, gauge_ratio)
+    screen, wohler_m = model.screen, model.wohler_m
+    failed = _unlike_conditions(
+        measured.dels, states, screen, graphs, features, gauge_ratio, wohler_m
+    )
     if screen.load_bounds:
         low, high = screen.load_bounds
         measured = measured.flagging(

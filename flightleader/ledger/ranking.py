@@ -31,7 +31,7 @@ RANKING_FIELDS = {
     "windows_missing": COUNT,
     "model_version": TEXT,
 }
-BREAKDOWNS = {
+BREAKDOWNS: dict[str, dict[str, tuple[str, ...]]] = {
     "state": {
         "production": PRODUCTION_CASES,
         **{case: (case,) for case in LOAD_CASES if case not in PRODUCTION_CASES},

@@ -86,7 +86,7 @@ def _window_columns(conditions: Conditions, rows: slice) -> list[pl.Series]:
 def _usual_dels(model: IndicatorModel, turbines: tuple[str, ...]) -> Floats:
     fleet = fmean(model.usual_damage.values()) if model.usual_damage else np.nan
     damage = np.array([model.usual_damage.get(turbine, fleet) for turbine in turbines])
-    return (damage / WINDOW_S) ** (1 / model.wohler_m)
+    return np.asarray((damage / WINDOW_S) ** (1 / model.wohler_m))
 
 
 def _ledger_columns(
@@ -101,7 +101,7 @@ def _ledger_columns(
     model, graphs = model_for(farm, bundle, indicator), bundle.graphs if bundle else {}
     measured = measurements(farm, conditions.grid, loads, indicator)
     measured = screened(
-        measured, conditions.states, features, model.screen, graphs, farm.config.checks.gauge_ratio
+        measured, conditions.states, features, model, graphs, farm.config.checks.gauge_ratio
     )
     accepted = measured.accepted[rows]
     inputs = {name: values[rows] for name, values in features.items()}

@@ -25,9 +25,10 @@ from flightleader.training.validation import TIME_FOLDS, HeldOut, log_factor, ti
 
 LEAST_WINDOWS = 40
 _FLEXIBLE_WINDOWS = 150  # below this, trees and networks only learn noise
-_PLENTY_WINDOWS = 1500
+PLENTY_WINDOWS = 1500
 # Held-out damage is a noisy yardstick, so another method must beat the default by this much.
 _CLEARLY_BETTER = 0.8
+_MOST_TILT = 3.0
 _DEL_MARGIN = np.log(1.25)  # how far an output may lie beyond the DELs that were seen
 
 
@@ -64,6 +65,11 @@ class Problem:
         usual = examples.usual_log_del[rows]
         emphasis = np.exp(0.35 * examples.wohler_m * (usual - usual.max()))
         self.weights = 0.15 + np.minimum(emphasis / emphasis.mean(), np.sqrt(len(rows)) / 3)
+        # Weighted by DEL^(m/2), a mean of normal log DELs rises by m·σ²/2: exactly from the
+        # typical DEL to that of the expected damage, wherever the scatter σ is large or small.
+        if len(rows) >= PLENTY_WINDOWS:
+            tilt = examples.wohler_m / 2 * (self.target - usual)
+            self.weights *= np.exp(np.clip(tilt, -_MOST_TILT, _MOST_TILT))
 
     def _columns(self, method: str) -> list[int]:
         if method == BINNED:
@@ -116,10 +122,17 @@ class Problem:
     def errors(self, trial: Trial) -> tuple[float, float]:
         """Damage error and DEL error, averaged over the two kinds of hold-out."""
         by_time, by_leader = self.held_out(trial)
-        tested = ~np.isnan(by_leader.predicted)
-        tests = [by_time, by_leader.only(tested)] if tested.any() else [by_time]
+        # A leader that was seldom in this case says little of how a method transfers.
+        share_seen = 1 - np.bincount(self.leader)[self.leader] / len(self.leader)
+        tested = ~np.isnan(by_leader.predicted) & (share_seen >= 0.25)
+        tests = [by_time, by_leader.only(tested)] if tested.mean() >= 0.25 else [by_time]
         damage_error, del_error = np.mean([(t.damage_error, t.median_del_error) for t in tests], 0)
         return float(damage_error), float(del_error)
+
+    def _matters(self) -> bool:
+        """Networks are slow to fit, so they are kept for cases with a share of the damage."""
+        log_share = log_factor(self.target, self.examples.log_del, self.examples.wohler_m)
+        return bool(log_share * self.examples.wohler_m > np.log(0.02))
 
     def _trials(self, thorough: bool) -> list[Trial]:
         """The default comes last."""
@@ -130,7 +143,7 @@ class Problem:
             methods += [QUADRATIC] if count >= 10 * width else []
         methods += [LINEAR]
         if count >= _FLEXIBLE_WINDOWS:
-            methods += [NETWORK, TREES] if thorough else [TREES]
+            methods += [NETWORK, TREES] if thorough and self._matters() else [TREES]
         trials = [self.trial(method, across_leaders=thorough) for method in methods]
         if NETWORK in methods:
             network, trees = trials[-2:]
@@ -154,7 +167,7 @@ class Problem:
 
     def solve(self, name: str, thorough: bool, graphs: dict[str, bytes]) -> Fitted:
         """A fall-back relation, which few windows use, is not worth a `thorough` search."""
-        trials = self._trials(thorough) if thorough or len(self.rows) < _PLENTY_WINDOWS else []
+        trials = self._trials(thorough) if thorough or len(self.rows) < PLENTY_WINDOWS else []
         chosen = self._choose(trials) if trials else None
         method = chosen.method if chosen else TREES
         everything = np.ones(len(self.rows), dtype=bool)

@@ -24,7 +24,7 @@ def _examples(
     if usable.sum() < LEAST_WINDOWS:  # the leaders may have wind data and no operating signal
         usable = measured.accepted
     window, leader = np.nonzero(usable)
-    usual = np.zeros(len(window))
+    usual = np.log(measured.dels[usable])
     if screen.usual_del:
         inputs = matrix(leaders.features, screen.usual_del.features, usable)
         usual = log_del(screen.usual_del, graphs, inputs)
@@ -82,12 +82,11 @@ def train_indicator(
 ) -> IndicatorModel:
     settings, seed, leaders = farm.config.indicators[name], farm.config.training.seed, data.leaders
     screen = fit_screen(data.measured[name], leaders, seed, graphs)
+    model = IndicatorModel(settings.wohler_m, settings.unit, screen)
     ratio = farm.config.checks.gauge_ratio
-    measured = screened(
-        data.measured[name], leaders.states, leaders.features, screen, graphs, ratio
-    )
+    measured = screened(data.measured[name], leaders.states, leaders.features, model, graphs, ratio)
     examples = _examples(measured, leaders, screen, graphs, settings.wohler_m)
-    model = IndicatorModel(settings.wohler_m, settings.unit, screen, _obstacle(measured, examples))
+    model = replace(model, problem=_obstacle(measured, examples))
     if model.problem:
         return model
     fitted = RelationFitter(examples, data.fleet, seed, graphs).fit()

@@ -21,6 +21,8 @@ NETWORK = "neural network"
 TREES = "boosted trees"
 BLEND = "trees and network"
 
+_TREE_BINS = 63
+
 
 def _scales(inputs: Floats) -> tuple[Floats, Floats]:
     spread = inputs.std(axis=0)
@@ -83,13 +85,12 @@ def _fit_network(inputs: Floats, target: Floats, weights: Floats, seed: int) -> 
         learning_rate_init=0.008,
         max_iter=40,
         n_iter_no_change=40,
+        shuffle=False,  # done once below, which saves a third of the time
         random_state=seed,
     )
-    single = [
-        part.astype(np.float32)
-        for part in ((inputs - centre) / spread, (target - level) / scale, weights)
-    ]
-    network.fit(*single)
+    order = np.random.default_rng(seed).permutation(len(target))
+    parts = (inputs - centre) / spread, (target - level) / scale, weights
+    network.fit(*(part[order].astype(np.float32) for part in parts))
     # With the scaling folded into the outer layers, the graph is the network alone. In double
     # precision a window's result is the same in a batch of any size.
     layers = [layer.astype(np.float64) for layer in network.coefs_]
@@ -109,10 +110,26 @@ def boosted_trees(windows: int, seed: int, loss: str = "squared_error") -> Regre
         learning_rate=0.16,
         max_leaf_nodes=int(np.clip(windows // 100, 5, 16)),
         min_samples_leaf=int(np.clip(windows // 25, 5, 20)),
-        max_bins=63,
+        max_bins=_TREE_BINS,
         early_stopping=False,
         random_state=seed,
     )
+
+
+def _levelled(inputs: Floats) -> Floats:
+    """Each input at the nearest of a few levels, which scikit-learn then takes as its bins.
+
+    Its own binning of weighted rows takes several times as long as the fit. A third of the levels
+    are evenly spaced, so that the rare high winds keep their detail.
+    """
+    ordered = np.sort(inputs, axis=0)
+    places = np.linspace(0, len(inputs) - 1, 2 * _TREE_BINS // 3).astype(int)
+    spaced = np.linspace(ordered[0], ordered[-1], _TREE_BINS // 3)
+    result = np.empty_like(inputs)
+    for column, values in enumerate(inputs.T):
+        levels = np.union1d(ordered[places, column], spaced[:, column])
+        result[:, column] = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
+    return result
 
 
 def fit_method(
@@ -122,8 +139,7 @@ def fit_method(
     if method == NETWORK:
         return _fit_network(inputs, target, weights, seed)
     if method == TREES:
-        # The graph compares in single precision, so the splits are found in it too.
-        return boosted_trees(len(target), seed).fit(inputs.astype(np.float32), target, weights)
+        return boosted_trees(len(target), seed).fit(_levelled(inputs), target, weights)
     if method == BINNED:
         return BinnedInterpolation().fit(inputs, target, weights)
     return Polynomial(1 if method == LINEAR else 2).fit(inputs, target, weights)

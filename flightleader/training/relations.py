@@ -10,7 +10,7 @@ from flightleader.farm.states import State
 from flightleader.models import features as feature
 from flightleader.models.bundle import Relation, Route, Score
 from flightleader.models.inference import log_del
-from flightleader.training.candidates import LEAST_WINDOWS, Fitted, Problem
+from flightleader.training.candidates import LEAST_WINDOWS, PLENTY_WINDOWS, Fitted, Problem
 from flightleader.training.dataset import Cells, Examples
 from flightleader.training.methods import TREES
 from flightleader.training.validation import HeldOut, log_factor, time_blocks
@@ -71,7 +71,9 @@ class RelationFitter:
         self.fitted: dict[tuple[str, tuple[str, ...]], Fitted] = {}
 
     def _rows(self, group: str) -> Ints:
-        codes = [LOAD_CASES.index(case) for case in _POOLS.get(group, (group,))]
+        # An emergency stop borrows the shape of the others' relation, and would only bend it.
+        cases = ("startup", "shutdown") if group == "transients" else _POOLS.get(group, (group,))
+        codes = [LOAD_CASES.index(case) for case in cases]
         return np.flatnonzero(np.isin(self.examples.cases, codes))
 
     def _build_problem(self, inputs: str, group: str) -> Problem | None:
@@ -121,10 +123,13 @@ class RelationFitter:
         return problem, self.fitted[key]
 
     def _predictions(self, fitted: Fitted, rows: Ints) -> Floats:
-        """Held-out where there are any; NaN where a feature is missing."""
+        """NaN where a feature is missing.
+
+        A fit to few windows is too good on them, so it gives its held-out predictions.
+        """
         inputs = feature.matrix(self.examples.features, fitted.relation.features, (rows,))
         predicted = np.full(len(self.examples.log_del), np.nan)
-        if fitted.chosen:
+        if fitted.chosen and len(fitted.rows) < PLENTY_WINDOWS:
             predicted[fitted.rows] = fitted.chosen.by_time
         todo = np.isnan(predicted[rows]) & ~np.isnan(inputs).any(axis=1)
         predicted[rows[todo]] = log_del(fitted.relation, self.graphs, inputs[todo])
@@ -136,13 +141,25 @@ class RelationFitter:
         return self.examples.log_del[rows][known], predicted[known]
 
     def _factor(self, fitted: Fitted, rows: Ints) -> float:
-        """The correction to expected damage, from the case's windows as far as they carry."""
-        wohler_m, (measured, predicted) = self.examples.wohler_m, self._pairs(fitted, rows)
-        if len(measured) >= LEAST_WINDOWS:
-            return log_factor(measured, predicted, wohler_m)
-        pooled = log_factor(*self._pairs(fitted, fitted.rows), wohler_m)
-        # A few windows show the level but not the scatter, which is taken from the pool.
-        return pooled + float((measured - predicted).sum()) / (len(measured) + 0.25)
+        """The correction to expected damage: from the case's windows, or else from the pool's."""
+        measured, predicted = self._pairs(fitted, rows)
+        if not len(measured):
+            measured, predicted = self._pairs(fitted, fitted.rows)
+        return log_factor(measured, predicted, self.examples.wohler_m)
+
+    def _left_out_in_turn(self, fitted: Fitted, rows: Ints) -> Floats:
+        """A thin case's predictions, each corrected by the case's other windows only."""
+        measured, predicted = self.examples.log_del[rows], self._predictions(fitted, rows)
+        known = np.flatnonzero(~np.isnan(predicted))
+        if len(known) < 2:
+            return predicted + self._factor(fitted, rows[:0])
+        corrected = predicted.copy()
+        for place in known:
+            others = known[known != place]
+            corrected[place] += log_factor(
+                measured[others], predicted[others], self.examples.wohler_m
+            )
+        return corrected
 
     def _relation_for(
         self, case: str, inputs: str, thorough: bool
@@ -171,13 +188,8 @@ class RelationFitter:
         examples, rows, scores = self.examples, self._rows(case), []
         in_case = np.isin(fitted.rows, rows)
         if len(rows) < LEAST_WINDOWS or in_case.sum() < LEAST_WINDOWS:
-            # Each window is corrected by the case's other windows only.
-            predicted = self._predictions(fitted, rows)
-            pooled = self._factor(fitted, rows[:0])
-            misfit = examples.log_del[rows] - predicted
-            others = (np.nansum(misfit) - misfit) / max(np.isfinite(misfit).sum() - 0.75, 0.25)
-            totals[:, rows] = predicted + pooled + others
-            known = rows[np.isfinite(misfit)]
+            totals[:, rows] = self._left_out_in_turn(fitted, rows)
+            known = rows[~np.isnan(totals[0, rows])]
             test = HeldOut(examples.log_del[known], totals[0, known], known, examples.wohler_m)
             return [test.score(case, fitted.relation.method, "time", True)] if len(known) else []
         for trial in fitted.trials:

@@ -1,12 +1,13 @@
 """Estimating the wind sensors' errors from the farm's own data."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from flightleader.arrays import Floats, Ints
-from flightleader.farm.calibration import MastTransfer, NorthOffset
+from flightleader.farm.calibration import CLEAR_WAKE_MATCH, MastTransfer, NorthOffset
 from flightleader.farm.circular import circular_median, row_circular_median, row_median, wrapped
 from flightleader.farm.config import Farm
 from flightleader.farm.wakes import trace_wakes
@@ -42,7 +43,7 @@ def _offsets_of(time_us: Ints, deviation_deg: Floats) -> list[NorthOffset]:
     blocks = len(time_us) // _BLOCK_WINDOWS
     by_block = row_circular_median(deviation_deg[: blocks * _BLOCK_WINDOWS].reshape(blocks, -1))
     edges = [0, *(block * _BLOCK_WINDOWS for block in _steps(by_block)), len(time_us)]
-    levels = [circular_median(deviation_deg[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+    levels = [circular_median(deviation_deg[a:b]) for a, b in pairwise(edges)]
     offsets = []
     for place, (edge, level) in enumerate(zip(edges, levels, strict=False)):
         if place:  # narrow the step down to the window
@@ -72,21 +73,24 @@ def north_offsets(
     return offsets, corrected_deg
 
 
-def common_north_offset_deg(farm: Farm, direction_deg: Floats, power_kw: Floats) -> float:
-    """The offset that all nacelles share: the turn that lays the wakes on the power dips.
+def common_north_offset(
+    farm: Farm, direction_deg: Floats, power_kw: Floats
+) -> tuple[float, float | None]:
+    """The offset in degrees that all nacelles share, and how well wakes then match power dips.
 
-    Zero unless the dips show the wakes clearly. `power_kw` is NaN where a turbine isn't producing.
+    It is the turn that lays the wakes on the dips, and zero unless they show clearly.
+    `power_kw` is NaN where a turbine isn't producing.
     """
     typical = row_median(power_kw) / farm.turbine.rated_power_kw
     usable = np.flatnonzero((typical > 0.1) & (typical < 0.7) & ~np.isnan(direction_deg))
-    if len(usable) < 3 * _LEAST_WINDOWS or power_kw.shape[1] < _LEAST_TURBINES:
-        return 0.0
+    if len(usable) < _LEAST_WINDOWS or power_kw.shape[1] < _LEAST_TURBINES:
+        return 0.0, None
     usable = usable[:: -(-len(usable) // _PATTERN_WINDOWS)]
     running = ~np.isnan(power_kw[usable])
 
     def centred(values: Floats) -> Floats:
         values = np.where(running, values, np.nan)
-        return (values - np.nanmean(values, axis=1, keepdims=True))[running]
+        return np.asarray(values - np.nanmean(values, axis=1, keepdims=True))[running]
 
     dips = -centred(np.log(np.maximum(power_kw[usable], 0.02 * farm.turbine.rated_power_kw)))
 
@@ -94,11 +98,19 @@ def common_north_offset_deg(farm: Farm, direction_deg: Floats, power_kw: Floats)
         turned_deg = direction_deg[usable] - turn_deg
         wakes = trace_wakes(farm.layout, farm.turbine.rotor_diameter_m, turned_deg, running)
         deficit = centred(wakes.deficit)
-        return float(dips @ deficit / max(np.linalg.norm(dips) * np.linalg.norm(deficit), 1e-12))
+        return float(dips @ deficit / (np.linalg.norm(dips) * np.linalg.norm(deficit) + 1e-12))
 
-    coarse = max(np.arange(-30.0, 31, 3), key=match)
-    best = float(max(coarse + np.arange(-2, 2.1, 0.5), key=match))
-    return best if match(best) > 0.3 and abs(coarse) < 30 else 0.0
+    matches = {float(turn_deg): match(turn_deg) for turn_deg in range(-180, 180, 5)}
+    if not any(matches.values()):  # the turbines stand too far apart for wakes
+        return 0.0, None
+    # From few directions, any lasting difference between turbines can pass for a wake.
+    sectors = np.bincount((direction_deg[usable] // 30).astype(int))
+    if np.count_nonzero(sectors >= 30) < 4:
+        return 0.0, matches[0]
+    # A regular layout looks much the same from the opposite side, so a large turn must earn it.
+    coarse = max(matches, key=lambda turn: matches[turn] * (1 if abs(turn) <= 30 else 0.8))
+    best = max((coarse + step / 2 for step in range(-6, 7)), key=match)
+    return (best, match(best)) if match(best) > 2 * CLEAR_WAKE_MATCH else (0.0, match(0.0))
 
 
 def anemometer_gains(farm: Farm, wind_m_s: Floats, power_kw: Floats) -> dict[str, float]:

@@ -35,7 +35,8 @@ def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats
     turbines, yaw_deg = farm.layout.turbines, producing["nacelle_direction_mean"]
     offsets, corrected_deg = sensors.north_offsets(turbines, time_us.astype(np.int64), yaw_deg)
     power_kw = producing["power_mean"]
-    common_deg = sensors.common_north_offset_deg(farm, row_circular_median(corrected_deg), power_kw)
+    direction_deg = row_circular_median(corrected_deg)
+    common_deg, match = sensors.common_north_offset(farm, direction_deg, power_kw)
     if common_deg:
         offsets = {
             turbine: [
@@ -44,9 +45,8 @@ def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats
             ]
             for turbine in turbines
         }
-    return Calibration(
-        offsets, sensors.anemometer_gains(farm, producing["wind_speed_mean"], power_kw)
-    )
+    gains = sensors.anemometer_gains(farm, producing["wind_speed_mean"], power_kw)
+    return Calibration(offsets, gains, wake_match=match)
 
 
 def _with_sensors(

@@ -1,0 +1,34 @@
+import io
+import zipfile
+
+import pytest
+from msgspec.structs import replace
+
+from flightleader.errors import InputError
+from flightleader.models.bundle import Bundle
+
+
+def test_a_bundle_is_json_and_onnx_and_survives_storage(trained):
+    bundle = trained.bundle
+    names = zipfile.ZipFile(io.BytesIO(bundle.to_bytes())).namelist()
+    assert {name.rsplit(".")[-1] for name in names} == {"json", "onnx"}
+    assert Bundle.from_bytes(bundle.to_bytes(), bundle.version).manifest == bundle.manifest
+    model = bundle.manifest.indicators["blade_flap"]
+    assert model.wohler_m == 10
+    assert all(len(each.features) == len(each.lower) == len(each.upper) for each in model.relations)
+    assert {"time", "leader T01"} <= {score.held_out for score in model.scores}
+
+
+def test_corruption_is_refused(trained):
+    bundle = trained.bundle
+    swapped = Bundle(bundle.manifest, dict.fromkeys(bundle.graphs, b"x"), bundle.manifest_json)
+    edited = Bundle.build(replace(bundle.manifest, seed=7), bundle.graphs)
+    for content in (b"", bundle.to_bytes()[:-500], swapped.to_bytes(), edited.to_bytes()):
+        with pytest.raises(InputError, match="is corrupt"):
+            Bundle.from_bytes(content, bundle.version)
+
+
+def test_a_later_format_is_refused(trained):
+    later = Bundle.build(replace(trained.bundle.manifest, format_version=2), trained.bundle.graphs)
+    with pytest.raises(InputError, match="Upgrade"):
+        Bundle.from_bytes(later.to_bytes(), later.version)
