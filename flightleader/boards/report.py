@@ -1,9 +1,44 @@
 """The HTML report."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from flightleader.boards.data import ReportData
+from flightleader.boards.pages import about, causes, history, model, overview, quality
+from flightleader.boards.shell import Document, Page, render_document, write_html
+from flightleader.boards.wording import counted, moment
 from flightleader.jobs.results import Results
+
+# A page that has nothing to say about a farm returns None.
+PageMaker = Callable[[ReportData], Page | None]
+PAGES: tuple[PageMaker, ...] = (
+    overview.page,
+    causes.page,
+    history.page,
+    quality.page,
+    model.page,
+    about.page,
+)
+
+
+def render_report(
+    results: Results, *, pages: Sequence[PageMaker] = PAGES, refresh_s: float | None = None
+) -> str:
+    data, config, extent = ReportData(results), results.farm.config, results.extent
+    period = f"{moment(extent.start_us)} to {moment(extent.end_us)} UTC"
+    worst = (each.rows[0]["turbine"] for each in data.indicators if each.is_ranked)
+    document = Document(
+        title=f"Fatigue report: {config.name}",
+        subtitle=f"{counted(len(data.turbines), 'turbine')} · {period}",
+        pages=[page for make in pages if (page := make(data))],
+        simulated=config.simulated,
+        indicators=list(config.indicators),
+        turbines=data.turbines,
+        first_turbine=next(worst, None),
+        refresh_s=refresh_s,
+    )
+    return render_document(document)
 
 
 def write_report(results: Results, path: Path) -> None:
-    path.write_text("")
+    write_html(render_report(results), path)

@@ -1,0 +1,94 @@
+"""What several pages need, read once."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from flightleader.jobs.results import Results
+from flightleader.ledger.settle import model_for
+from flightleader.ledger.tables import WINDOWS
+from flightleader.models.bundle import IndicatorModel
+from flightleader.tables import COUNT, TEXT
+
+SECTOR_DEG = 22.5
+SECTORS = 16
+
+
+def _summed(parts: list[pl.DataFrame], key: dict[str, pl.DataType]) -> pl.DataFrame:
+    schema = {**key, "windows": COUNT}
+    rows = pl.concat([pl.DataFrame(schema=schema), *parts], how="vertical_relaxed")
+    return rows.group_by(list(key)).agg(pl.sum("windows")).sort(list(key))
+
+
+@dataclass(frozen=True, eq=False)
+class WindowCounts:
+    cases: pl.DataFrame  # turbine, load_case, unknown_reason, windows
+    sectors: pl.DataFrame  # sector (clockwise from north), windows
+
+
+@dataclass(frozen=True, eq=False)
+class IndicatorResults:
+    name: str
+    model: IndicatorModel
+    ranking: pl.DataFrame
+    totals: pl.DataFrame
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        return self.ranking.to_dicts()
+
+    @property
+    def is_ranked(self) -> bool:
+        return bool(self.rows) and self.rows[0]["rank"] is not None
+
+    @cached_property
+    def reference_damage(self) -> float | None:
+        """The damage that counts as 1, if there is one."""
+        relative = self.rows[0]["relative_damage"] if self.is_ranked else None
+        return self.rows[0]["damage"] / relative if relative and math.isfinite(relative) else None
+
+    @property
+    def reference(self) -> str:
+        name = self.rows[0]["reference"] if self.rows else "fleet median"
+        return name if name in self.ranking["turbine"] else f"the {name}"
+
+
+@dataclass(frozen=True, eq=False)
+class ReportData:
+    results: Results
+
+    @property
+    def turbines(self) -> tuple[str, ...]:
+        return self.results.farm.layout.turbines
+
+    @cached_property
+    def indicators(self) -> list[IndicatorResults]:
+        """In the order of the switch."""
+        results = self.results
+        return [
+            IndicatorResults(
+                name,
+                model_for(results.farm, results.bundle, name),
+                results.ranking.filter(pl.col("indicator") == name),
+                results.totals.filter(pl.col("indicator") == name),
+            )
+            for name in results.farm.config.indicators
+        ]
+
+    @cached_property
+    def window_counts(self) -> WindowCounts:
+        store, cases, sectors = self.results.store, [], []
+        case_key: dict[str, pl.DataType] = dict.fromkeys(
+            ("turbine", "load_case", "unknown_reason"), TEXT
+        )
+        sector = (pl.col("wind_direction_deg") / SECTOR_DEG + 0.5).floor().cast(COUNT) % SECTORS
+        for month in store.months(WINDOWS):
+            rows = store.read(WINDOWS, month, ["load_case", "unknown_reason", "wind_direction_deg"])
+            cases.append(rows.group_by(list(case_key)).len("windows"))
+            # The direction is the farm's, so any one turbine's rows hold it.
+            one = rows.filter(pl.col("turbine") == self.turbines[0])
+            sectors.append(one.group_by(sector=sector).len("windows").drop_nulls())
+        return WindowCounts(_summed(cases, case_key), _summed(sectors, {"sector": COUNT}))

@@ -1,0 +1,31 @@
+"""Why a turbine has more damage than the fleet's average."""
+
+import polars as pl
+
+CAUSES = {
+    "wakes": ("partial_wake", "full_wake"),
+    "starts and stops": ("startup", "shutdown", "emergency"),
+    "running in free wind": ("free_stream",),
+    "less rest, or higher loads at rest": ("parked",),
+    "gaps in its data": ("unknown",),
+}
+
+
+def excess_by_cause(totals: pl.DataFrame) -> dict[str, dict[str, float]]:
+    """For one indicator: each turbine's excess by cause, as shares of the fleet's mean damage.
+
+    Time in a wake replaces time in free wind. So a cause is charged only with its damage beyond
+    what the fleet takes in as much free-stream time. A turbine's parts add up to its excess.
+    """
+    mean_damage = float(totals["damage"].sum()) / max(totals.height, 1)
+    if not mean_damage:
+        return {}
+    free_windows = max(int(totals["windows_free_stream"].sum()), 1)
+    free_rate = float(totals["damage_free_stream"].sum()) / free_windows
+    parts = {}
+    for cause, cases in CAUSES.items():
+        beyond = pl.sum_horizontal(
+            pl.col(f"damage_{case}") - free_rate * pl.col(f"windows_{case}") for case in cases
+        )
+        parts[cause] = (beyond - beyond.mean()) / mean_damage
+    return dict(zip(totals["turbine"], totals.select(**parts).to_dicts(), strict=True))

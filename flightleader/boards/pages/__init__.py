@@ -1,0 +1,1 @@
+"""The report's tabs. Each module has a `page` function and a template of its own name."""

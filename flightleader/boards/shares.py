@@ -1,0 +1,41 @@
+"""A breakdown's shares of damage and time, drawn for the fleet and for the chosen turbine."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import polars as pl
+
+from flightleader.boards.figures import Figure, Trace, figure, share_bars
+
+
+def _fleet_shares(parts: pl.DataFrame, totals: pl.DataFrame) -> pl.DataFrame:
+    complete = totals["windows_missing"].sum() == 0
+    return parts.group_by("part", maintain_order=True).agg(
+        damage_share=pl.when(complete).then(pl.sum("damage") / totals["damage"].sum()),
+        time_share=pl.sum("windows") / totals["windows"].sum(),
+    )
+
+
+def share_figures(
+    parts: pl.DataFrame,
+    totals: pl.DataFrame,
+    turbines: Sequence[str],
+    name_of: Callable[[str], str],
+    *,
+    across: bool,
+    **layout: Any,
+) -> dict[str, Figure]:
+    """`parts` is one indicator's rows of `breakdown`, and `totals` its totals."""
+
+    def bars(rows: pl.DataFrame) -> list[Trace]:
+        shares = {
+            "Share of damage": rows["damage_share"].fill_nan(None).to_list(),
+            "Share of time": rows["time_share"].to_list(),
+        }
+        return share_bars([name_of(part) for part in rows["part"]], shares, across=across)
+
+    each = [bars(parts.filter(pl.col("turbine") == turbine)) for turbine in turbines]
+    return {
+        "fleet": figure(bars(_fleet_shares(parts, totals)), showlegend=True, **layout),
+        "turbine": figure([], by_turbine=each, showlegend=True, **layout),
+    }
