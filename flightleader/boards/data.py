@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from flightleader.farm.load_cases import LOAD_CASES
 from flightleader.jobs.results import Results
 from flightleader.ledger.settle import model_for
 from flightleader.ledger.tables import WINDOWS
@@ -25,7 +26,8 @@ def _summed(parts: list[pl.DataFrame], key: dict[str, pl.DataType]) -> pl.DataFr
 
 @dataclass(frozen=True, eq=False)
 class WindowCounts:
-    cases: pl.DataFrame  # turbine, load_case, unknown_reason, windows
+    cases: pl.DataFrame  # turbine, load_case, windows
+    unknown: pl.DataFrame  # turbine, unknown_reason, windows
     sectors: pl.DataFrame  # sector (clockwise from north), windows
 
 
@@ -80,15 +82,28 @@ class ReportData:
 
     @cached_property
     def window_counts(self) -> WindowCounts:
-        store, cases, sectors = self.results.store, [], []
-        case_key: dict[str, pl.DataType] = dict.fromkeys(
-            ("turbine", "load_case", "unknown_reason"), TEXT
-        )
+        store, reasons, sectors = self.results.store, [], []
         sector = (pl.col("wind_direction_deg") / SECTOR_DEG + 0.5).floor().cast(COUNT) % SECTORS
         for month in store.months(WINDOWS):
-            rows = store.read(WINDOWS, month, ["load_case", "unknown_reason", "wind_direction_deg"])
-            cases.append(rows.group_by(list(case_key)).len("windows"))
+            rows = store.read(WINDOWS, month, ["unknown_reason", "wind_direction_deg"])
+            unknown = rows.drop_nulls("unknown_reason")
+            reasons.append(unknown.group_by("turbine", "unknown_reason").len("windows"))
             # The direction is the farm's, so any one turbine's rows hold it.
             one = rows.filter(pl.col("turbine") == self.turbines[0])
             sectors.append(one.group_by(sector=sector).len("windows").drop_nulls())
-        return WindowCounts(_summed(cases, case_key), _summed(sectors, {"sector": COUNT}))
+        return WindowCounts(
+            _summed(self._case_counts(), {"turbine": TEXT, "load_case": TEXT}),
+            _summed(reasons, {"turbine": TEXT, "unknown_reason": TEXT}),
+            _summed(sectors, {"sector": COUNT}),
+        )
+
+    def _case_counts(self) -> list[pl.DataFrame]:
+        if self.indicators:  # any one's totals have counted them already
+            totals = self.indicators[0].totals
+            return [
+                totals.select("turbine", load_case=pl.lit(case), windows=f"windows_{case}")
+                for case in LOAD_CASES
+            ]
+        store = self.results.store
+        months = (store.read(WINDOWS, month, ["load_case"]) for month in store.months(WINDOWS))
+        return [rows.group_by("turbine", "load_case").len("windows") for rows in months]

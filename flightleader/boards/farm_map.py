@@ -24,7 +24,7 @@ COMPASS = (
     *("S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"),
 )
 _ARROW_PX = 20
-_BAR_BELOW = {"orientation": "h", "y": -0.22, "yanchor": "top"}
+_BAR_BELOW = {"orientation": "h", "y": -0.22, "yanchor": "top", "title": {"side": "bottom"}}
 
 
 def prevailing_sector(sectors: pl.DataFrame) -> int | None:
@@ -126,10 +126,11 @@ def farm_map(
     return figure(
         traces,
         height_px=560 if crowded else 440,
-        narrow_traces={"marker.size": 8 if crowded else 13, "textfont.size": 7 if crowded else 10},
-        narrow_layout={
-            "coloraxis.colorbar": {**bar, **_BAR_BELOW, "title": {**title, "side": "bottom"}}
+        narrow_traces={
+            "marker": {"size": 8 if crowded else 13},
+            "textfont": {"size": 7 if crowded else 10},
         },
+        narrow_layout={"coloraxis": {"colorbar": _BAR_BELOW}},
         xaxis=axis("East (m)", range=[-margin_m, float(east_m.max()) + margin_m]),
         yaxis=axis(
             "North (m)", range=[-margin_m, float(north_m.max()) + margin_m], scaleanchor="x"

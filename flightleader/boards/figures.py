@@ -55,7 +55,7 @@ def figure(
 ) -> Figure:
     """`by_turbine` holds, in the layout's order, the traces to add when a turbine is chosen.
 
-    The `narrow_` settings apply on a phone, and are named as for `Plotly.update`.
+    The `narrow_` settings are merged into each trace and into the layout on a phone.
     """
     defaults = {
         "height": height_px,
@@ -67,7 +67,7 @@ def figure(
         "hoverlabel": {"namelength": -1},
         "dragmode": False,  # or a finger could not scroll past the figure
     }
-    narrow = [narrow_traces or {}, narrow_layout or {}] if narrow_traces or narrow_layout else None
+    narrow = {"traces": narrow_traces or {}, "layout": narrow_layout or {}}
     return {"data": traces, "byTurbine": by_turbine, "layout": defaults | layout, "narrow": narrow}
 
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from flightleader.boards.figures import Figure, Trace, figure, share_bars
+from flightleader.boards.figures import INK, Figure, Trace, figure, share_bars
+
+_MOST_PAIRS = 24
 
 
 def _fleet_shares(parts: pl.DataFrame, totals: pl.DataFrame) -> pl.DataFrame:
@@ -32,7 +34,10 @@ def share_figures(
             "Share of damage": rows["damage_share"].fill_nan(None).to_list(),
             "Share of time": rows["time_share"].to_list(),
         }
-        return share_bars([name_of(part) for part in rows["part"]], shares, across=across)
+        traces = share_bars([name_of(part) for part in rows["part"]], shares, across=across)
+        if traces and rows.height > _MOST_PAIRS:  # pairs of bars would blur, so time is a line
+            traces[-1] |= {"type": "scatter", "mode": "lines", "line": {"color": INK, "width": 1}}
+        return traces
 
     each = [bars(parts.filter(pl.col("turbine") == turbine)) for turbine in turbines]
     return {

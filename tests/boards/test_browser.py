@@ -26,6 +26,9 @@ def opened(browser, tmp_path):
 def test_every_page_draws_and_fits_a_phone(trained, opened):
     page = opened(trained)
     page.set_viewport_size({"width": 375, "height": 700})
+    page.reload()
+    map_size = page.locator(".nsewdrag").first.bounding_box()
+    assert min(map_size["width"], map_size["height"]) > 200
     for tab in page.locator("nav button").all():
         tab.click()
         assert page.locator("section:visible").count() == 1

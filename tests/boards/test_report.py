@@ -85,7 +85,11 @@ def test_quality_counts_are_those_of_the_store(trained, report):
         for source in SOURCES:
             expected = ledger.filter(indicator=row["Indicator"], source=source).height
             assert value(row[source.capitalize()]) == expected
-    unknown = trained.store.read(WINDOWS).filter(load_case="unknown").height
+    windows = trained.store.read(WINDOWS)
+    for row in report.rows("cases"):
+        cases = windows.filter(turbine=row["Turbine"])["load_case"]
+        assert row["Parked or idling"] == percent((cases == "parked").mean())
+    unknown = windows.filter(load_case="unknown").height
     assert sum(value(row["Windows"]) for row in report.rows("unknown")) == unknown
 
 
@@ -112,7 +116,7 @@ def test_a_wide_range_is_called_uncertain(trained, parsed):
     for factor, expected in ((0.01, True), (1, False)):
         results = replace(trained)
         vars(results)["ranking"] = trained.ranking.with_columns(
-            damage_low=factor * pl.col("damage")
+            damage_low=factor * pl.col("damage"), damage_high="damage"
         )
         assert ("Not certain for" in parsed(results).text) == expected
 

@@ -18,7 +18,7 @@ def _first_to_inspect(indicator: IndicatorResults) -> list[dict[str, Any]]:
     if not indicator.is_ranked:
         return []
     excesses, found = excess_by_cause(indicator.totals), []
-    median = indicator.ranking["damage"].median()
+    median, median_high = indicator.ranking.select("damage", "damage_high").median().row(0)
     for row in indicator.rows[:_NAMED_TURBINES]:
         parts = excesses.get(row["turbine"], {})
         if sum(parts.values()) < _NOTABLE_EXCESS or row["damage"] <= median:
@@ -26,7 +26,7 @@ def _first_to_inspect(indicator: IndicatorResults) -> list[dict[str, Any]]:
         raised = sum(part for part in parts.values() if part > 0)
         shares = sorted(((part / raised, cause) for cause, part in parts.items()), reverse=True)
         causes = [(cause, share) for share, cause in shares if share >= _NOTABLE_CAUSE]
-        found.append({**row, "causes": causes, "uncertain": row["damage_low"] <= median})
+        found.append({**row, "causes": causes, "uncertain": row["damage_low"] <= median_high})
     return found
 
 

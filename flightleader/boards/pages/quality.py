@@ -28,7 +28,7 @@ def _fleet(counts: pl.DataFrame, *columns: str) -> list[dict[str, Any]]:
 
 def page(data: ReportData) -> Page:
     cases, flags = data.window_counts.cases, quality_counts(data.results.store)
-    unknown = cases.drop_nulls("unknown_reason")
+    unknown = data.window_counts.unknown
     content = {
         "windows": cases["windows"].sum(),
         "load_cases": LOAD_CASES,

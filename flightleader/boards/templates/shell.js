@@ -22,19 +22,26 @@ function choose(kind, value) {
   show();
 }
 
+function merge(settings, changes) {
+  for (const [key, value] of Object.entries(changes)) {
+    if (value?.constructor === Object) merge((settings[key] ??= {}), value);
+    else settings[key] = value;
+  }
+}
+
 function draw(figure, width) {
   const turbine = chosen("turbine");
   const drawing = `${width} ${turbine}`;
   if (!width || figure.dataset.drawn === drawing) return;
   figure.dataset.drawn = drawing;
   const { data, byTurbine, layout, narrow } = JSON.parse(figure.querySelector("script").textContent);
-  Plotly.newPlot(
-    figure.querySelector(".plot"),
-    [...data, ...(byTurbine[turbine] ?? [])],
-    { ...layout, width },
-    { displayModeBar: false },
-  );
-  if (narrow && width < NARROW_PX) Plotly.update(figure.querySelector(".plot"), ...narrow);
+  const traces = [...data, ...(byTurbine[turbine] ?? [])];
+  if (width < NARROW_PX) {
+    traces.forEach((trace) => merge(trace, narrow.traces));
+    merge(layout, narrow.layout);
+  }
+  const plot = figure.querySelector(".plot");
+  Plotly.newPlot(plot, traces, { ...layout, width }, { displayModeBar: false });
 }
 
 // A hidden figure has no width, and is drawn when it is first shown.
