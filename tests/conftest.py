@@ -15,6 +15,8 @@ from flightleader.jobs.run import run_job
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 
+pytest_plugins = ["tests.stack_fixtures"]
+
 settings.register_profile("untimed", deadline=None)
 settings.load_profile("untimed")
 
