@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: install demo test lint
+.PHONY: install demo live lint test test-stack system-packages
 
 install: .venv/.installed
 
@@ -17,11 +18,20 @@ install: .venv/.installed
 demo: install
 	$(BIN)/flightleader demo
 
+live: install
+	$(BIN)/python -m stack.live $(ARGS)
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+system-packages:
+	bash stack/system-packages.sh
+
+test: lint system-packages
+	$(PYTEST)
+
+test-stack: .venv/.installed-dev system-packages
+	$(PYTEST) -m stack

@@ -25,16 +25,21 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.stack)
 
 
+def not_tested(why):
+    """A skip that is hard to overlook, and on CI a failure."""
+    message = f"NOT TESTED {why}"
+    if os.environ.get("CI") == "true":
+        pytest.fail(message, pytrace=False)
+    warnings.warn(message, stacklevel=1)
+    pytest.skip(message)
+
+
 def serve(kind, folder, secure=False):
     try:
         server = kind(folder, secure=secure)
         server.start()
     except ServerMissing as error:
-        message = f"NOT TESTED against {kind.__name__}: {error}"
-        if os.environ.get("CI") == "true":
-            pytest.fail(message, pytrace=False)
-        warnings.warn(message, stacklevel=1)
-        pytest.skip(message)
+        not_tested(f"against {kind.__name__}: {error}")
     yield server
     server.kill()  # nobody needs the data
 
