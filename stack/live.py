@@ -1,0 +1,122 @@
+"""`make live`: the demo farm through Kafka, a worker and InfluxDB, all on loopback."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from subprocess import CalledProcessError, run
+from tempfile import TemporaryDirectory
+
+from flightleader.clock import DAY_US, Span
+from flightleader.jobs.ledger_state import read_state
+from flightleader.readers.farm_file import load_farm
+from flightleader.store.base import Store
+from flightleader.store.locations import open_store
+from flightleader.tables import LOADS
+from stack.errors import ServerMissing, StartFailed
+from stack.processes import HOST, Child, free_port, interrupt_on_termination
+from stack.servers import Influx, Kafka
+
+_FLIGHTLEADER = str(Path(sys.executable).with_name("flightleader"))
+_PATIENCE_S = 600
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)
+
+
+def _wait_until(done: Callable[[], bool], children: list[Child], timeout_s: float) -> None:
+    """Fails as soon as any child ends. A timeout shows the log of the first."""
+
+    def checked() -> bool:
+        time.sleep(0.5)
+        for child in children:
+            child.check()
+        return done()
+
+    children[0].wait_until(checked, timeout_s)
+
+
+def _holds_history(store: Store, last_day: Span) -> bool:
+    """SCADA and loads travel on separate topics, so either can be ahead."""
+    has_scada = read_state(store).extent.end_us > last_day.start_us
+    return has_scada and store.read(LOADS, last_day, columns=()).height > 0
+
+
+def _is_scored(store: Store) -> bool:
+    state = read_state(store)
+    return state.model_version is not None and not state.pending
+
+
+def stream_demo(folder: Path, speed: float, once: bool) -> None:
+    with ExitStack() as cleanup:
+        _say("Starting InfluxDB and Kafka. The first start downloads them.")
+        influx = cleanup.enter_context(Influx(folder / "influx"))
+        kafka = cleanup.enter_context(Kafka(folder / "kafka"))
+        store_url, status = f"{influx.url}/flightleader", f"{HOST}:{free_port()}"
+        demo, farm_file = folder / "demo", folder / "demo" / "farm.yaml"
+
+        def call(*arguments: str | Path) -> None:
+            run([_FLIGHTLEADER, *arguments], check=True)
+
+        def start(*arguments: str | Path) -> Child:
+            command = [_FLIGHTLEADER, *arguments, "--kafka", kafka.bootstrap]
+            child = Child(command, folder / f"{arguments[0]}.log")
+            cleanup.callback(child.stop)
+            return child
+
+        now_us = time.time_ns() // 1000
+        call("publish", "--demo", demo, "--write-only")
+        call("publish", "--create-topics", "--kafka", kafka.bootstrap)
+        store = open_store(store_url, load_farm(farm_file).config.name, create=True)
+        children = [
+            start("worker", farm_file, "--store", store_url, "--status", status, "--grace-s", "5"),
+            start("publish", "--demo", demo, "--speed", str(speed)),
+            *(server.child for server in (influx, kafka) if server.child),
+        ]
+
+        _say("Streaming the simulated farm's history.")
+        last_day = Span(now_us - DAY_US, now_us)
+        _wait_until(lambda: _holds_history(store, last_day), children, _PATIENCE_S)
+        _say("Training.")
+        call("train", farm_file, "--store", store_url)
+        _say("The worker is scoring the history with the new model.")
+        _wait_until(lambda: _is_scored(store), children, _PATIENCE_S)
+        call("damage", farm_file, "--store", store_url)
+        if once:
+            return
+        _say(
+            f"\nStreaming at {speed:g} times real time. Ctrl-C stops all and deletes the data.\n"
+            f"  Ranking  {_FLIGHTLEADER} damage {farm_file} --store {store_url}\n"
+            f"  Metrics  http://{status}/metrics\n"
+            f"  Kafka    {kafka.bootstrap}\n"
+            f"  Logs     {folder}"
+        )
+        _wait_until(lambda: False, children, float("inf"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m stack.live", description=__doc__)
+    parser.add_argument("--once", action="store_true", help="end after the ranking")
+    parser.add_argument("--speed", type=float, default=60, help="times real time (default: 60)")
+    options = parser.parse_args()
+    # Logins meant for a real deployment must not be used with these servers.
+    for name in [name for name in os.environ if name.startswith("FLIGHTLEADER_")]:
+        del os.environ[name]
+    interrupt_on_termination()
+    try:
+        with TemporaryDirectory(prefix="flightleader-") as scratch:
+            stream_demo(Path(scratch), options.speed, options.once)
+    except KeyboardInterrupt:
+        _say("Stopped.")
+    except (ServerMissing, StartFailed) as error:
+        sys.exit(str(error))
+    except CalledProcessError as error:
+        sys.exit(f"flightleader {error.cmd[1]} ended with status {error.returncode}.")
+
+
+if __name__ == "__main__":
+    main()
