@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from flightleader.clock import Span, month_of, to_datetime, to_us
+from flightleader.clock import WINDOW_US, Span, month_of, to_datetime, to_us
 
 TIME = pl.Datetime("us", "UTC")
 FLOAT = pl.Float64()
@@ -80,6 +80,19 @@ class Table:
 def in_span(span: Span) -> pl.Expr:
     start, end = to_datetime(span.start_us), to_datetime(span.end_us)
     return pl.col("time").is_between(start, end, closed="left")
+
+
+def span_of(rows: pl.DataFrame) -> Span:
+    """The whole windows from the first row to the last."""
+    windows = rows["time"].to_physical().to_numpy() // WINDOW_US
+    return Span(int(windows.min()) * WINDOW_US, (int(windows.max()) + 1) * WINDOW_US)
+
+
+def rows_not_in(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    """Those that differ from every one of `others` in some column of theirs."""
+    if others.is_empty() or not set(rows.columns) <= set(others.columns):
+        return rows
+    return rows.join(others, on=rows.columns, how="anti", nulls_equal=True, maintain_order="left")
 
 
 def split_by_month(rows: pl.DataFrame) -> Iterator[tuple[Span, pl.DataFrame]]:

@@ -16,7 +16,9 @@ from flightleader.store.base import Store
 from flightleader.store.locations import open_store
 
 FarmFile = Annotated[Path, typer.Argument(metavar="FARM.yaml", help="The farm's configuration.")]
-StoreLocation = Annotated[str, typer.Option("--store", help="A folder, or an InfluxDB URL.")]
+StoreLocation = Annotated[
+    str, typer.Option("--store", envvar="FLIGHTLEADER_STORE", help="A folder, or an InfluxDB URL.")
+]
 OnlyTurbine = Annotated[str | None, typer.Option("--turbine", help="Only this turbine.")]
 OnlyIndicator = Annotated[str | None, typer.Option("--indicator", help="Only this indicator.")]
 Since = Annotated[

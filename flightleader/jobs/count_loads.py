@@ -121,6 +121,9 @@ class LoadCounter:
         self._needless: dict[str, set[str] | None] = {}
         self.buffered_bytes = 0
 
+    def uses(self, channels: Iterable[str]) -> bool:
+        return not self._wanted.isdisjoint(channels)
+
     def open_windows(self) -> list[WindowKey]:
         return sorted(self._open)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 from msgspec import Struct
 
-from flightleader.clock import WINDOW_US, Span, iso, to_us
+from flightleader.clock import Span, iso, to_us
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.count_loads import LoadCounter
@@ -19,7 +19,17 @@ from flightleader.readers.loads import read_load_blocks
 from flightleader.readers.observations import read_alarms, read_dels, read_scada
 from flightleader.readers.source import section_files
 from flightleader.store.base import Store
-from flightleader.tables import ALARMS, FAST_SCADA, LOADS, SCADA, WEATHER, Table, split_by_month
+from flightleader.tables import (
+    ALARMS,
+    FAST_SCADA,
+    LOADS,
+    SCADA,
+    WEATHER,
+    Table,
+    rows_not_in,
+    span_of,
+    split_by_month,
+)
 
 _RECORD = "imports"
 _WINDOWS_PER_WRITE = 2000
@@ -31,20 +41,11 @@ class _Imports(Struct):
     counted_files: list[str] = []  # checksums of name, size and date
 
 
-def span_of(rows: pl.DataFrame) -> Span:
-    first, last = (to_us(time) // WINDOW_US * WINDOW_US for time in rows["time"].sort()[[0, -1]])
-    return Span(first, last + WINDOW_US)
-
-
 def _store_changes(store: Store, table: Table, month: Span, rows: pl.DataFrame) -> None:
     """Rows that the store has already cause no write and no settling."""
     stored = store.read(table, month)
     if stored.height:
-        rows = table.merge(stored, rows)
-        stored = table.conform(pl.concat([stored, rows.clear()], how="diagonal"))
-        if rows.equals(stored):
-            return
-        rows = rows.filter(~rows.hash_rows().is_in(stored.hash_rows().implode()))
+        rows = rows_not_in(table.merge(stored, rows), stored)
     if rows.height:
         note_change(store, span_of(rows))
         store.upsert(table, rows)

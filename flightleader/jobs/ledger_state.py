@@ -15,6 +15,7 @@ class LedgerState(Struct, frozen=True):
     format_version: int = 1
     settings: str = ""
     model_version: str | None = None
+    rescores: int = 0
     extent: Span = Span(0, 0)
     # Stretches whose observations changed. Noted before the change, so a crash forgets none.
     pending: list[Span] = []

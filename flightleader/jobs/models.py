@@ -1,8 +1,11 @@
 """The model bundles in a store, and which of them is current."""
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.ledger.settle import model_for
 from flightleader.models.bundle import Bundle
 from flightleader.store.base import Store
 
@@ -10,17 +13,22 @@ _BUNDLES = "models/"
 _PROMOTIONS = "model-promotions"
 
 
-class _Promotions(Struct):
+class Promotions(Struct, frozen=True):
     format_version: int = 1
-    versions: list[str] = []  # oldest first; the last one is current
+    versions: list[str] = []  # oldest first
+    rescores: int = 0  # how often the history was ordered to be settled again
+
+    @property
+    def current(self) -> str | None:
+        return self.versions[-1] if self.versions else None
 
 
-def promoted_versions(store: Store) -> list[str]:
-    return store.get_record(_PROMOTIONS, _Promotions).versions
+def read_promotions(store: Store) -> Promotions:
+    return store.get_record(_PROMOTIONS, Promotions)
 
 
-def current_version(store: Store) -> str | None:
-    return next(reversed(promoted_versions(store)), None)
+def has_whole_model(farm: Farm, bundle: Bundle | None) -> bool:
+    return all(model_for(farm, bundle, name).relations for name in farm.config.indicators)
 
 
 def stored_versions(store: Store) -> list[str]:
@@ -36,7 +44,7 @@ def load_bundle(store: Store, version: str) -> Bundle:
 
 
 def current_bundle(store: Store) -> Bundle | None:
-    version = current_version(store)
+    version = read_promotions(store).current
     return load_bundle(store, version) if version else None
 
 
@@ -44,12 +52,25 @@ def save_bundle(store: Store, bundle: Bundle) -> None:
     store.put_blob(_BUNDLES + bundle.version, bundle.to_bytes())
 
 
-def _set_promotions(store: Store, versions: list[str]) -> None:
-    store.put_record(_PROMOTIONS, _Promotions(versions=versions))
-
-
 def promote(store: Store, bundle: Bundle) -> None:
     save_bundle(store, bundle)
-    versions = promoted_versions(store)
-    if versions[-1:] != [bundle.version]:
-        _set_promotions(store, [*versions, bundle.version])
+    promotions = read_promotions(store)
+    if promotions.current != bundle.version:
+        versions = [*promotions.versions, bundle.version]
+        store.put_record(_PROMOTIONS, replace(promotions, versions=versions))
+
+
+def roll_back(store: Store, version: str | None = None) -> str:
+    """To `version`, or else one step down the list of promotions."""
+    promotions = read_promotions(store)
+    versions = [*promotions.versions, version] if version else promotions.versions[:-1]
+    if not versions:
+        raise InputError("There is no earlier model to roll back to.")
+    load_bundle(store, versions[-1])
+    store.put_record(_PROMOTIONS, replace(promotions, versions=versions))
+    return versions[-1]
+
+
+def order_rescore(store: Store) -> None:
+    promotions = read_promotions(store)
+    store.put_record(_PROMOTIONS, replace(promotions, rescores=promotions.rescores + 1))

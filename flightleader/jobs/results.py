@@ -12,7 +12,7 @@ from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.ledger_state import read_state, settings_fingerprint
 from flightleader.jobs.models import load_bundle
-from flightleader.ledger.ranking import ranking, slow_cycle_totals, totals_of
+from flightleader.ledger.ranking import joined_slow_cycles, ranking, totals_of
 from flightleader.ledger.settle import model_for
 from flightleader.ledger.tables import DAILY, SLOW_CYCLES
 from flightleader.models.bundle import Bundle
@@ -35,7 +35,7 @@ class Results:
 
     @cached_property
     def ranking(self) -> pl.DataFrame:
-        slow = slow_cycle_totals(self.farm, self.store.read(SLOW_CYCLES))
+        slow = joined_slow_cycles(self.farm, self.store.read(SLOW_CYCLES))
         return ranking(self.farm, self.totals, slow, self.bundle)
 
     def cautions(self) -> list[str]:

@@ -1,34 +1,35 @@
 """The main job: read, train if there is no model, settle."""
 
-from functools import partial
-
-from flightleader.clock import Span
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.ingest import ingest
+from flightleader.jobs.lease import worker_is_settling
 from flightleader.jobs.ledger_state import read_state
-from flightleader.jobs.models import current_bundle, promote
+from flightleader.jobs.models import current_bundle, has_whole_model, order_rescore, promote
 from flightleader.jobs.results import Results, read_results
-from flightleader.jobs.settling import read_observations, settle_pending, update_extent
-from flightleader.ledger.settle import model_for
-from flightleader.models.bundle import Bundle
+from flightleader.jobs.retraining import train_on
+from flightleader.jobs.settling import settle_pending, update_extent
 from flightleader.store.base import Store
 
 
-def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle:
-    # Imported here because scikit-learn takes seconds to load and most runs don't train.
-    from flightleader.training.train import train
-
-    return train(farm, span, partial(read_observations, store), feedback)
-
-
-def has_whole_model(farm: Farm, bundle: Bundle | None) -> bool:
-    return all(model_for(farm, bundle, name).relations for name in farm.config.indicators)
+def rescore_job(farm: Farm, store: Store, feedback: Feedback) -> bool:
+    """False if the work is left to the farm's worker, which must stay the only writer."""
+    with store.writing():
+        order_rescore(store)
+        if worker_is_settling(store):
+            return False
+        settle_pending(farm, store, current_bundle(store), feedback)
+        return True
 
 
 def run_job(farm: Farm, store: Store, feedback: Feedback, reimport: bool = False) -> Results:
     _ = farm.turbine  # fails now if the section is missing, not after all the reading
+    if worker_is_settling(store):
+        raise InputError(
+            "A worker is settling this farm in this store. Send the files through "
+            "`flightleader publish`, or stop the worker first."
+        )
     with store.writing():
         ingest(farm, store, feedback, reimport)
         extent = update_extent(farm, store, read_state(store).pending)

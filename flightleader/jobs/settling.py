@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import polars as pl
+from msgspec.structs import replace
 
 from flightleader.clock import DAY_US, YEAR_S, Span, iso, merged
 from flightleader.errors import InputError
@@ -16,6 +17,8 @@ from flightleader.jobs.ledger_state import (
     settings_fingerprint,
     write_state,
 )
+from flightleader.jobs.models import read_promotions
+from flightleader.jobs.totals import RunningTotals
 from flightleader.ledger.extent import farm_extent, reporting_days
 from flightleader.ledger.rollups import daily_rollup, slow_cycles
 from flightleader.ledger.settle import observations_needed, results_affected, settle
@@ -105,13 +108,12 @@ def stored_months(store: Store) -> list[Span]:
     return merged([month for table in tables for month in store.months(table)])
 
 
-def settle_pending(
-    farm: Farm, store: Store, bundle: Bundle | None, feedback: Feedback, everything: bool = False
-) -> Span:
+def settle_pending(farm: Farm, store: Store, bundle: Bundle | None, feedback: Feedback) -> Span:
     """Settle what changed; everything, if the settings or the model did. Gives the extent."""
     state = read_state(store)
-    settings, version = settings_fingerprint(farm), bundle.version if bundle else None
-    everything = everything or (state.settings, state.model_version) != (settings, version)
+    version = bundle.version if bundle else None
+    basis = LedgerState(1, settings_fingerprint(farm), version, read_promotions(store).rescores)
+    everything = replace(state, extent=basis.extent, pending=[]) != basis
     changed = [*state.pending, *(stored_months(store) if everything else ())]
     extent = update_extent(farm, store, changed)
     if everything:
@@ -128,6 +130,7 @@ def settle_pending(
             for span in work:
                 settle_span(farm, store, bundle, span, extent)
                 advance((span.end_us - span.start_us) / DAY_US)
-    write_state(store, LedgerState(settings=settings, model_version=version, extent=extent))
+        RunningTotals(farm, store).write(bundle, extent)
+    write_state(store, replace(basis, extent=extent))
     _warn_of_strays(store, extent, feedback)
     return extent

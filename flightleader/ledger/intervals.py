@@ -31,7 +31,7 @@ def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: f
     measured = totals["damage_measured"].to_numpy()
     modelled = np.maximum(totals["damage"].to_numpy() - measured, 0)
     # Without a model, only turbines that were measured throughout have a total.
-    known = uncertainty or Uncertainty(0.0, 0.0, {}, 0.0)
+    known = uncertainty or Uncertainty(0.0, 0.0, 0.0, {}, {}, 0.0, 0)
 
     def share(column: str) -> Floats:
         return np.asarray(totals[column].to_numpy() / np.maximum(modelled, 1e-300))
@@ -39,15 +39,22 @@ def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: f
     worst_case = max(known.by_turbine.values(), default=0.0)
     own = np.array([known.by_turbine.get(turbine, worst_case) for turbine in totals["turbine"]])
     scatter = np.sqrt(totals["unmeasured_damage_squares"].to_numpy()) / np.maximum(modelled, 1e-300)
+    thin = sum(
+        np.log1p(np.minimum(share(f"damage_{case}"), 1) * np.expm1(spread)) ** 2
+        for case, spread in known.by_thin_case.items()
+    )
+    unmeasured_time = np.maximum(0, 1 - known.measured_windows / totals["windows"].to_numpy())
     apart = np.sqrt(
         known.transfer**2
         + own**2
+        + thin
         + np.log1p((known.window_scatter * scatter) ** 2)
         + (_IMPUTED * share("damage_imputed")) ** 2
         + (_LOG_DEL_OUT_OF_RANGE * wohler_m * share("damage_out_of_range")) ** 2
     )
     together = np.sqrt(
         known.level**2
+        + (known.other_periods * unmeasured_time) ** 2
         + (_BLIND * share("damage_blind")) ** 2
         + (_LOG_DEL_SIMULATED * wohler_m * share("damage_simulated")) ** 2
     )

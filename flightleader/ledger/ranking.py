@@ -3,15 +3,15 @@
 import numpy as np
 import polars as pl
 
-from flightleader.clock import WINDOW_S
+from flightleader.clock import WINDOW_S, WINDOW_US, Span
 from flightleader.farm.config import Farm
 from flightleader.farm.load_cases import LOAD_CASES, PRODUCTION_CASES
 from flightleader.fatigue.rainflow import join_residues
 from flightleader.ledger.intervals import intervals
 from flightleader.ledger.settle import model_for
-from flightleader.ledger.tables import DAILY, SOURCES
+from flightleader.ledger.tables import DAILY, SLOW_CYCLES, SOURCES
 from flightleader.models.bundle import Bundle
-from flightleader.tables import COUNT, FLOAT, TEXT
+from flightleader.tables import COUNT, FLOAT, TEXT, Table
 
 RANKING_FIELDS = {
     "rank": COUNT,
@@ -31,6 +31,9 @@ RANKING_FIELDS = {
     "windows_missing": COUNT,
     "model_version": TEXT,
 }
+# The ranking as it stands, for boards. Its rows keep one fixed time, so each overwrites the last.
+TOTALS = Table("totals", ("turbine", "indicator"), {**RANKING_FIELDS, "settled_until_ms": COUNT})
+TOTALS_SPAN = Span(0, WINDOW_US)
 BREAKDOWNS: dict[str, dict[str, tuple[str, ...]]] = {
     "state": {
         "production": PRODUCTION_CASES,
@@ -46,15 +49,15 @@ def totals_of(daily: pl.DataFrame) -> pl.DataFrame:
     return daily.group_by(_KEY).agg(pl.col(list(DAILY.fields)).sum()).sort(_KEY)
 
 
-def slow_cycle_totals(farm: Farm, slow: pl.DataFrame) -> pl.DataFrame:
-    """Each day's slow cycles, and those that span days."""
+def joined_slow_cycles(farm: Farm, slow: pl.DataFrame) -> pl.DataFrame:
+    """Stretches in time order, as one: their own slow cycles, and those that span them."""
     rows = []
-    for (indicator, turbine), days in slow.group_by(_KEY):
-        residues = [np.array(residue) for residue in days["residue"].to_list()]
-        across, _ = join_residues(residues, farm.config.indicators[indicator].wohler_m)
-        rows.append((indicator, turbine, float(days["damage"].sum()) + across))
-    schema = {"indicator": TEXT, "turbine": TEXT, "slow_cycle_damage": FLOAT}
-    return pl.DataFrame(rows, schema, orient="row")
+    for (indicator, turbine), parts in slow.group_by(_KEY) if slow.height else ():
+        residues = [np.array(residue) for residue in parts["residue"].to_list()]
+        across, residue = join_residues(residues, farm.config.indicators[indicator].wohler_m)
+        damage = float(parts["damage"].sum()) + across
+        rows.append((parts["time"][0], turbine, indicator, damage, residue.tolist()))
+    return pl.DataFrame(rows, SLOW_CYCLES.schema, orient="row")
 
 
 def _ranked(
@@ -91,7 +94,7 @@ _SHARES = [name for name in RANKING_FIELDS if name.startswith("share_")]
 
 
 def ranking(
-    farm: Farm, totals: pl.DataFrame, slow_totals: pl.DataFrame, bundle: Bundle | None
+    farm: Farm, totals: pl.DataFrame, slow: pl.DataFrame, bundle: Bundle | None
 ) -> pl.DataFrame:
     """One row per indicator and turbine, the most damaged first."""
     parts = [
@@ -100,7 +103,9 @@ def ranking(
     ]
     if not parts:
         return pl.DataFrame(schema={"turbine": TEXT, "indicator": TEXT, **RANKING_FIELDS})
-    rows = pl.concat(parts).join(slow_totals, on=_KEY, how="left")
+    rows = pl.concat(parts).join(
+        slow.select(*_KEY, slow_cycle_damage="damage"), on=_KEY, how="left"
+    )
     fields = (pl.col(name).cast(dtype) for name, dtype in RANKING_FIELDS.items())
     rows = rows.select("turbine", "indicator", *fields).fill_nan(None)
     return rows.sort("indicator", "rank", "turbine", nulls_last=True)

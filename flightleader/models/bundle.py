@@ -70,9 +70,12 @@ class Uncertainty(Struct, frozen=True):
     """Standard deviations of the logarithm of estimated damage."""
 
     level: float  # shared by all turbines
+    other_periods: float  # shared too, for damage from before or after the leaders' record
     transfer: float  # from the leaders to any one turbine
     by_turbine: dict[str, float]  # from the relations' disagreement in that turbine's conditions
+    by_thin_case: dict[str, float]  # for the damage of a load case that was seldom measured
     window_scatter: float  # one window's standard deviation over its expected damage
+    measured_windows: int  # the length of the leaders' record
 
 
 class IndicatorModel(Struct, frozen=True):

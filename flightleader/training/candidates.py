@@ -24,7 +24,8 @@ from flightleader.training.methods import (
 from flightleader.training.validation import TIME_FOLDS, HeldOut, log_factor, time_blocks
 
 LEAST_WINDOWS = 40
-_FLEXIBLE_WINDOWS = 150  # below this, trees and networks only learn noise
+_FLEXIBLE_WINDOWS = 150  # below this, trees only learn noise
+_NETWORK_WINDOWS = 600
 PLENTY_WINDOWS = 1500
 # Held-out damage is a noisy yardstick, so another method must beat the default by this much.
 _CLEARLY_BETTER = 0.8
@@ -129,10 +130,10 @@ class Problem:
         damage_error, del_error = np.mean([(t.damage_error, t.median_del_error) for t in tests], 0)
         return float(damage_error), float(del_error)
 
-    def _matters(self) -> bool:
-        """Networks are slow to fit, so they are kept for cases with a share of the damage."""
+    def _suits_network(self) -> bool:
+        """Networks need many windows, and are too slow to fit for a case that does no damage."""
         log_share = log_factor(self.target, self.examples.log_del, self.examples.wohler_m)
-        return bool(log_share * self.examples.wohler_m > np.log(0.02))
+        return len(self.rows) >= _NETWORK_WINDOWS and log_share * self.examples.wohler_m > -4
 
     def _trials(self, thorough: bool) -> list[Trial]:
         """The default comes last."""
@@ -143,7 +144,7 @@ class Problem:
             methods += [QUADRATIC] if count >= 10 * width else []
         methods += [LINEAR]
         if count >= _FLEXIBLE_WINDOWS:
-            methods += [NETWORK, TREES] if thorough and self._matters() else [TREES]
+            methods += [NETWORK, TREES] if thorough and self._suits_network() else [TREES]
         trials = [self.trial(method, across_leaders=thorough) for method in methods]
         if NETWORK in methods:
             network, trees = trials[-2:]

@@ -104,5 +104,5 @@ def train_indicator(
     return replace(
         model,
         usual_damage=_usual_damage(model, graphs, data.fleet),
-        uncertainty=estimate_uncertainty(model, graphs, fitted, data.fleet, leaders),
+        uncertainty=estimate_uncertainty(model, graphs, data, examples, fitted),
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints
+from flightleader.arrays import Floats, Ints, Mask
 from flightleader.farm.load_cases import LOAD_CASES, PRODUCTION_CASES
 from flightleader.farm.states import State
 from flightleader.models import features as feature
@@ -51,7 +51,8 @@ class Relations:
     scores: list[Score]
     notes: list[str]
     by_time: HeldOut | None  # all cases together
-    by_leader: dict[str, HeldOut]
+    across_leaders: bool  # whether two leaders had enough windows to test on each other
+    tested: Mask  # the examples that `by_time` holds
 
 
 class RelationFitter:
@@ -175,6 +176,7 @@ class RelationFitter:
         options = [self._solved(inputs, pool, thorough)]
         if pool == "transients" and not enough and inputs != _WAVES:
             # A stop's swing follows the thrust, and so may production's loads in that wind.
+            options.append(self._solved("wind speed", pool, False) if detailed else None)
             options.append(self._solved(_INFLOW if detailed else inputs, "production", False))
         found = [option for option in options if option]
         if len(found) > 1:
@@ -207,20 +209,19 @@ class RelationFitter:
                 )
         return scores
 
-    def _note(self, case: str, relation: Relation) -> str | None:
-        count = len(self._rows(case))
-        if case not in self.fleet_cases or case == "unknown" or relation.name.startswith(case):
-            return None
-        note = (
-            f"{case} has only {count} measured window(s) and uses the relation '{relation.name}'."
-        )
-        return note + (" Its damage is a rough guess." if count < _SEEN_WINDOWS else "")
+    def _notes(self, thin: list[str]) -> list[str]:
+        counts = {case: len(self._rows(case)) for case in thin}
+        listed = ", ".join(f"{case} ({count})" for case, count in counts.items())
+        note = f"the leaders measured too few windows of {listed}, so these use pooled relations."
+        unseen = [case for case, count in counts.items() if count < _SEEN_WINDOWS]
+        note += f" The damage of {' and '.join(unseen)} is a rough guess." if unseen else ""
+        return [note] if thin else []
 
     def fit(self) -> Relations:
         examples = self.examples
         relations: list[Relation] = []
         routes: dict[str, list[Route]] = {}
-        scores, notes = [], []
+        scores, thin = [], []
         totals = np.full((2, len(examples.log_del)), np.nan)  # held out by time, and by leader
         for case in LOAD_CASES:
             rows, routes[case] = self._rows(case), []
@@ -241,7 +242,8 @@ class RelationFitter:
                     routes[case].append(Route(place, self._factor(fitted, rows), unseen))
                 if first:
                     scores += self._validate(case, problem, fitted, totals)
-                    notes += [note] if (note := self._note(case, fitted.relation)) else []
+                    pooled = case != "unknown" and not fitted.relation.name.startswith(case)
+                    thin += [case] if pooled and case in self.fleet_cases else []
 
         block = time_blocks(examples.time_us)
         by_time, across = (
@@ -259,4 +261,6 @@ class RelationFitter:
         scores += [
             test.score("all", "as chosen", name, True) for name, test in named.items() if test
         ]
-        return Relations(relations, routes, scores, notes, overall, by_leader)
+        return Relations(
+            relations, routes, scores, self._notes(thin), overall, bool(by_leader), tested
+        )

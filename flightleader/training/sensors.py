@@ -82,7 +82,7 @@ def common_north_offset(
     `power_kw` is NaN where a turbine isn't producing.
     """
     typical = row_median(power_kw) / farm.turbine.rated_power_kw
-    usable = np.flatnonzero((typical > 0.1) & (typical < 0.7) & ~np.isnan(direction_deg))
+    usable = np.flatnonzero((typical > 0.1) & (typical < 0.8) & ~np.isnan(direction_deg))
     if len(usable) < _LEAST_WINDOWS or power_kw.shape[1] < _LEAST_TURBINES:
         return 0.0, None
     usable = usable[:: -(-len(usable) // _PATTERN_WINDOWS)]

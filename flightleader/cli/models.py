@@ -1,0 +1,112 @@
+"""`flightleader train`, `models`, `rollback` and `rescore`: a model's life."""
+
+import re
+import signal
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+from flightleader.cli.options import FarmFile, StoreLocation, open_farm
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
+from flightleader.clock import iso
+from flightleader.errors import InputError
+from flightleader.jobs.models import load_bundle, read_promotions, roll_back, stored_versions
+from flightleader.jobs.retraining import Verdict, retrain
+from flightleader.jobs.run import rescore_job
+
+_UNIT_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+_RETRY_S = 60
+
+
+def _seconds(text: str) -> float:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhd])", text.strip())
+    if not match or not float(match[1]):
+        raise InputError(f"--every: {text!r} is no interval. Write it as 90m, 12h or 7d.")
+    return float(match[1]) * _UNIT_S[match[2]]
+
+
+def _print_verdict(verdict: Verdict, as_json: bool, as_csv: bool) -> None:
+    head = {"version": verdict.version, "promoted": verdict.promoted, "reason": verdict.reason}
+    tested = verdict.errors.items() or [(None, (None, None))]
+    rows = [
+        {**head, "indicator": name, "current_error": old, "challenger_error": new}
+        for name, (old, new) in tested
+    ]
+
+    def readable() -> None:
+        outcome = "promoted" if verdict.promoted else "not promoted"
+        print(
+            f"Model {verdict.version} {outcome}." if verdict.version else "No new model.",
+            verdict.reason,
+        )
+        for name, (old, new) in verdict.errors.items():
+            print(f"  {name}: damage error {new:.1%}, against the current {old:.1%}")
+
+    print_rows(rows, as_json, as_csv, readable)
+    sys.stdout.flush()
+
+
+def train(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    every: Annotated[str | None, typer.Option(help="Repeat at this interval, such as 7d.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Train on everything and promote without a test.")
+    ] = False,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Train a model on the stored observations, and promote it if it beats the current one."""
+    if every is None:
+        verdict = retrain(*open_farm(farm_file, store), ConsoleFeedback(), force)
+        _print_verdict(verdict, as_json, as_csv)
+        return
+    interval_s = _seconds(every)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    while True:
+        wait_s = min(interval_s, _RETRY_S)  # until there is a model at all
+        try:
+            farm, opened = open_farm(farm_file, store)
+            _print_verdict(retrain(farm, opened, ConsoleFeedback(), force), as_json, as_csv)
+            wait_s = interval_s if read_promotions(opened).current else wait_s
+        except (InputError, OSError) as error:
+            print(f"Error: {error} Trying again in {wait_s:g} s.", file=sys.stderr, flush=True)
+        time.sleep(wait_s)
+
+
+def models(
+    farm_file: FarmFile, store: StoreLocation, as_json: AsJson = False, as_csv: AsCsv = False
+) -> None:
+    """List the stored models."""
+    _, opened = open_farm(farm_file, store)
+    promotions, rows = read_promotions(opened), []
+    for version in stored_versions(opened):
+        status = "earlier" if version in promotions.versions else "not promoted"
+        row = {"version": version, "status": "current" if version == promotions.current else status}
+        try:
+            manifest = load_bundle(opened, version).manifest
+            rows.append(
+                row
+                | {"data_from": iso(manifest.data_start_us), "data_to": iso(manifest.data_end_us)}
+            )
+        except InputError:
+            rows.append(row | {"status": "corrupt", "data_from": "", "data_to": ""})
+    print_rows(sorted(rows, key=lambda row: row["data_to"]), as_json, as_csv)
+
+
+def rollback(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    to: Annotated[str | None, typer.Option(help="A version; the previous one by default.")] = None,
+) -> None:
+    """Make an earlier model the current one."""
+    version = roll_back(open_farm(farm_file, store)[1], to)
+    print(f"Model {version} is current. `flightleader rescore` applies it to the history.")
+
+
+def rescore(farm_file: FarmFile, store: StoreLocation) -> None:
+    """Settle the whole history again under the current model."""
+    done = rescore_job(*open_farm(farm_file, store), ConsoleFeedback())
+    print("The history is re-scored." if done else "The farm's worker will re-score the history.")

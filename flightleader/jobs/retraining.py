@@ -1,0 +1,145 @@
+"""Training a challenger, and promoting it only if it is better on data that neither model saw."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+import polars as pl
+
+from flightleader.clock import DAY_US, WINDOW_US, Span, iso
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.feedback import Feedback
+from flightleader.jobs.models import current_bundle, has_whole_model, promote, save_bundle
+from flightleader.jobs.settling import read_observations
+from flightleader.ledger.extent import farm_extent
+from flightleader.ledger.settle import model_for, settle
+from flightleader.ledger.tables import REPORTING
+from flightleader.models.bundle import Bundle
+from flightleader.store.base import Store
+from flightleader.tables import LOADS
+
+LEAST_TEST_DAYS = 3
+_MOST_TEST_DAYS = 30
+_LEAST_TEST_WINDOWS = 200
+_BETTER = 0.98
+_WORSE = 1.1
+_TEST_BLOCK = "6h"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    version: str | None  # the challenger's
+    promoted: bool
+    reason: str
+    # By indicator: the current model's damage error and the challenger's.
+    errors: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+
+def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle:
+    # Imported here because scikit-learn takes seconds to load and most runs don't train.
+    from flightleader.training.train import train
+
+    return train(farm, span, partial(read_observations, store), feedback)
+
+
+def _measured_until_us(store: Store, extent: Span) -> int:
+    for month in reversed(store.months(LOADS)):
+        times = store.read(LOADS, month.within(extent), columns=())["time"]
+        if len(times):
+            return int(times.to_physical()[-1]) + WINDOW_US
+    return extent.start_us
+
+
+def _damage_errors(
+    farm: Farm, store: Store, test: Span, current: Bundle, challenger: Bundle
+) -> dict[str, tuple[float, float]]:
+    """On the windows that both accept and predict, block by block so that errors don't cancel."""
+    key, parts = ["time", "turbine", "indicator"], []
+    for month in test.by_month():
+        observations = read_observations(store, month)
+        old, new = (
+            settle(farm, observations, month, bundle).ledger.drop_nulls("predicted_del")
+            for bundle in (current, challenger)
+        )
+        parts.append(old.join(new.select(*key, challenger_del="predicted_del"), on=key))
+    errors = {}
+    for name, indicator in farm.config.indicators.items():
+        rows = pl.concat(parts).filter(indicator=name)
+        if rows.height >= _LEAST_TEST_WINDOWS:
+            damage = pl.col("del", "predicted_del", "challenger_del").pow(indicator.wohler_m).sum()
+            blocks = rows.group_by(pl.col("time").dt.truncate(_TEST_BLOCK), "turbine").agg(damage)
+            measured, *predicted = blocks.drop("time", "turbine").to_numpy().T
+            old_error, new_error = np.abs(predicted - measured).sum(axis=1) / measured.sum()
+            errors[name] = float(old_error), float(new_error)
+    return errors
+
+
+def _lost(farm: Farm, current: Bundle | None, challenger: Bundle) -> list[str]:
+    return [
+        name
+        for name in farm.config.indicators
+        if model_for(farm, current, name).relations
+        and not model_for(farm, challenger, name).relations
+    ]
+
+
+def challenge(farm: Farm, store: Store, current: Bundle, challenger: Bundle) -> Verdict:
+    """Keeps the challenger in the store either way."""
+    save_bundle(store, challenger)
+    refused = partial(Verdict, challenger.version, False)
+    if lost := _lost(farm, current, challenger):
+        return refused(f"It can't estimate {', '.join(lost)}.")
+    end_us = _measured_until_us(store, farm_extent(store.read(REPORTING)))
+    seen_until_us = max(bundle.manifest.data_end_us for bundle in (current, challenger))
+    test = Span(max(seen_until_us, end_us - _MOST_TEST_DAYS * DAY_US), end_us)
+    errors = {} if test.is_empty else _damage_errors(farm, store, test, current, challenger)
+    if not errors:
+        return refused(f"Fewer than {_LEAST_TEST_WINDOWS} measured windows are new to both models.")
+    ratios = [new / max(old, 1e-12) for old, new in errors.values()]
+    period = f"from {iso(test.start_us)} to {iso(test.end_us)}"
+    if fmean(ratios) > _BETTER or max(ratios) > _WORSE:
+        return refused(f"It does not beat model {current.version} {period}.", errors)
+    promote(store, challenger)
+    return Verdict(challenger.version, True, f"It beats model {current.version} {period}.", errors)
+
+
+def _usable_current(store: Store, feedback: Feedback) -> Bundle | None:
+    try:
+        return current_bundle(store)
+    except InputError as error:
+        feedback.warn(str(error))
+        return None
+
+
+def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -> Verdict:
+    extent = farm_extent(store.read(REPORTING))
+    if extent.is_empty:
+        raise InputError("The store holds no observations yet. Fill it with `run` or a worker.")
+    current = _usable_current(store, feedback)
+    if force or current is None or not has_whole_model(farm, current):
+        bundle = train_on(farm, store, extent, feedback)
+        models = bundle.manifest.indicators
+        problems = " ".join(
+            f"{name}: {each.problem}." for name, each in models.items() if each.problem
+        )
+        if _lost(farm, current, bundle) or not any(each.relations for each in models.values()):
+            return Verdict(None, False, problems or "The farm has no indicators.")
+        promote(store, bundle)
+        why = "Forced." if force else "There was no whole model."
+        return Verdict(bundle.version, True, f"{why} {problems}".strip())
+
+    end_us = _measured_until_us(store, extent)
+    new_days = max(0, end_us - current.manifest.data_end_us) // DAY_US
+    if new_days < 2 * LEAST_TEST_DAYS:
+        return Verdict(
+            None,
+            False,
+            f"Model {current.version} stays: {new_days} day(s) of measurements are new to it, and "
+            f"a challenger needs {2 * LEAST_TEST_DAYS}. Use --force to train on everything untested.",
+        )
+    cutoff_us = end_us - min(new_days // 2, _MOST_TEST_DAYS) * DAY_US
+    return challenge(
+        farm, store, current, train_on(farm, store, Span(extent.start_us, cutoff_us), feedback)
+    )
