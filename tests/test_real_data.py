@@ -1,5 +1,7 @@
 """The main job on public data."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -91,8 +93,10 @@ def test_marge_is_categorised(run, shared_data):
     )
     timers = pl.read_parquet(folder / "*.parquet")["ShutdownDuration"]
     assert heard["load_case"].is_in(["parked", "startup", "shutdown"]).sum() >= (timers > 5).sum()
-    # Its coordinates are disguised, and the run notices that they don't fit the power.
-    assert "hardly show in the power" in outcome.err
+    # Its coordinates are disguised by half a turn, which the dips in power give away.
+    assert re.search(r"directions were turned by [+-]17\d°", outcome.err)
+    deficits = dict(heard.group_by("load_case").agg(pl.median("speed_deficit")).rows())
+    assert deficits["full_wake"] > deficits["partial_wake"] > deficits["free_stream"]
     assert ask("quality").filter(check="gap").height == 9
 
 
@@ -133,10 +137,11 @@ def test_the_benchmark_farm(cli, shared_data, tmp_path):
     folder = shared_data / "benchmark-farm"
     rows = pl.DataFrame(cli("run", folder / "farm.yaml", "--store", tmp_path, "--json").json)
     rows = rows.join(pl.read_csv(folder / "truth.csv"), on=["turbine", "indicator"], suffix="_true")
-    for indicator, median_error in (("tower_fa", 0.05), ("blade_flap", 0.08)):
+    for indicator, median_error in (("tower_fa", 0.025), ("blade_flap", 0.04)):
         part = rows.filter(indicator=indicator)
         assert (part["damage"] / part["damage_true"] - 1).abs().median() <= median_error
-        assert spearmanr(part["damage"], part["damage_true"])[0] >= 0.95
+        assert spearmanr(part["damage"], part["damage_true"])[0] >= 0.97
+        assert part["damage_true"].is_between(part["damage_low"], part["damage_high"]).mean() >= 0.8
 
     flags = pl.DataFrame(cli("quality", folder / "farm.yaml", "--store", tmp_path, "--json").json)
     dels = pl.read_csv(folder / "leader_dels.csv.gz")

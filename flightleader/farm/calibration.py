@@ -7,6 +7,7 @@ from flightleader.arrays import Floats
 from flightleader.farm.grid import Signals
 
 CLEAR_WAKE_MATCH = 0.15
+_NOTABLE_TURN_DEG = 20
 
 
 class NorthOffset(Struct, frozen=True):
@@ -35,6 +36,21 @@ class Calibration(Struct, frozen=True):
     anemometer_gains: dict[str, float] = {}  # reading over the fleet's at the same power
     mast_transfer: MastTransfer | None = None
     wake_match: float | None = None  # the correlation of modelled wakes with dips in power
+    common_offset_deg: float = 0.0  # the part of the north offsets that all nacelles share
+
+    def cautions(self) -> list[str]:
+        advice = "Check the coordinates and the nacelles' north."
+        if self.wake_match is not None and self.wake_match < CLEAR_WAKE_MATCH:
+            return [
+                "The wakes that the layout predicts hardly show in the power (correlation "
+                f"{self.wake_match:.2f}), so wake conditions may be wrong. {advice}"
+            ]
+        if abs(self.common_offset_deg) > _NOTABLE_TURN_DEG:
+            return [
+                f"All wind directions were turned by {-self.common_offset_deg:+.0f}°, which lays "
+                f"the layout's wakes on the dips in power. {advice}"
+            ]
+        return []
 
     def corrected(self, signals: Signals) -> Signals:
         grid = signals.grid

@@ -22,6 +22,8 @@ _WAVE_HOLD_WINDOWS = 17  # buoys and hindcasts report as seldom as every three h
 WINDOWS_AFTER = FROZEN_WINDOWS + 1
 WINDOWS_BEFORE = max(WINDOWS_AFTER + HOLD_WINDOWS, _WAVE_HOLD_WINDOWS)
 
+# The classifier is told the fixed rules' verdict, which takes in the neighbouring windows.
+RULED_ACTIVITY = "activity_by_rules"
 ActivityClassifier = Callable[[Signals], Floats]
 
 
@@ -71,7 +73,7 @@ def assess(
     signals = calibration.corrected(checked.signals)
     activity = activity_from_statistics(signals, turbine)
     if classifier:
-        learned = classifier(signals)
+        learned = classifier(signals.with_columns({RULED_ACTIVITY: activity}))
         activity = np.where(np.isnan(learned), activity, learned)
     states = turbine_states(signals, activity, _emergency_alarms(farm, grid, observations.alarms))
     inflow = estimate_inflow(

@@ -7,7 +7,6 @@ import polars as pl
 
 from flightleader.clock import Span
 from flightleader.errors import InputError
-from flightleader.farm.calibration import CLEAR_WAKE_MATCH
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.ledger_state import read_state, settings_fingerprint
@@ -43,13 +42,7 @@ class Results:
         found = []
         if self.farm.config.simulated:
             found.append("This farm is simulated. Its figures describe no real turbine.")
-        match = self.bundle.manifest.calibration.wake_match if self.bundle else None
-        if match is not None and match < CLEAR_WAKE_MATCH:
-            found.append(
-                f"The wakes that the layout predicts hardly show in the power (correlation "
-                f"{match:.2f}), so wake conditions may be wrong. Check the coordinates and the "
-                "nacelle directions."
-            )
+        found += self.bundle.manifest.calibration.cautions() if self.bundle else []
         for indicator in self.farm.config.indicators:
             model = model_for(self.farm, self.bundle, indicator)
             if model.problem:

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 import polars as pl
 
-from flightleader.clock import DAY_US, WINDOW_US, Span, iso
+from flightleader.clock import DAY_US, WINDOW_US, Span, iso, merged
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
@@ -41,7 +41,9 @@ def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle
     # Imported here because scikit-learn takes seconds to load and most runs don't train.
     from flightleader.training.train import train
 
-    return train(farm, span, partial(read_observations, store), feedback)
+    starts_us = store.read(REPORTING, span.whole_days())["time"].to_physical()
+    days = merged([Span(start_us, start_us + DAY_US) for start_us in starts_us])
+    return train(farm, span, days, partial(read_observations, store), feedback)
 
 
 def _measured_until_us(store: Store, extent: Span) -> int:

@@ -17,9 +17,9 @@ _FLEET_CELLS = 150_000
 _LEADER_CELLS = 220_000  # four leader-years; older measurements are left out
 
 
-def every_nth(extent: Span, turbines: int, cells: int) -> int:
+def every_nth(windows: int, turbines: int, cells: int) -> int:
     """A stride that leaves at most `cells` and still visits every time of day."""
-    stride = max(1, -(-extent.windows * turbines // cells))
+    stride = max(1, -(-windows * turbines // cells))
     while np.gcd(stride, WINDOWS_PER_DAY) > 1:
         stride += 1
     return stride
@@ -75,10 +75,10 @@ class Dataset:
 
 
 def gather(
-    farm: Farm, extent: Span, months: Iterable[tuple[Span, Observations, Conditions]]
+    farm: Farm, windows: int, months: Iterable[tuple[Span, Observations, Conditions]]
 ) -> Dataset:
     turbines = farm.layout.turbines
-    stride = every_nth(extent, len(turbines), _FLEET_CELLS)
+    stride = every_nth(windows, len(turbines), _FLEET_CELLS)
     columns = np.flatnonzero(np.isin(turbines, farm.config.leaders))
     arrays = [field.name for field in fields(Measurements)]
     fleet: list[Cells] = []

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from flightleader.arrays import Floats
+from flightleader.farm.conditions import RULED_ACTIVITY
 from flightleader.models.bundle import StatusClassifier
 from flightleader.models.features import OPERATION, matrix
 from flightleader.training.export import export
@@ -37,6 +38,7 @@ def fit_status_classifier(
     ]
     if set(names) <= {"wind_speed_mean"}:
         return None
+    names, signals = [*names, RULED_ACTIVITY], {**signals, RULED_ACTIVITY: ruled}
     usable = has_flags & np.logical_and.reduce([~np.isnan(signals[name]) for name in names])
     inputs = matrix(signals, names, usable).astype(np.float32)
     label = np.rint(2 * flagged[usable]).astype(np.int64)

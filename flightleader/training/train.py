@@ -1,7 +1,7 @@
 """From a farm's observations to a model bundle."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -46,11 +46,11 @@ def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats
             for turbine in turbines
         }
     gains = sensors.anemometer_gains(farm, producing["wind_speed_mean"], power_kw)
-    return Calibration(offsets, gains, wake_match=match)
+    return Calibration(offsets, gains, wake_match=match, common_offset_deg=common_deg)
 
 
 def _with_sensors(
-    farm: Farm, extent: Span, months: Months, manifest: Manifest, graphs: dict[str, bytes]
+    farm: Farm, windows: int, months: Months, manifest: Manifest, graphs: dict[str, bytes]
 ) -> tuple[Manifest, bool]:
     """The manifest with calibration and status classifier, and whether there is a met mast."""
     count = len(farm.layout.turbines)
@@ -58,7 +58,7 @@ def _with_sensors(
     for span, observations, conditions in months:
         signals = conditions.signals
         has_mast |= "wind_speed_mean" in observations.weather.columns
-        rows = rows_at_stride(conditions, span, every_nth(extent, count, _SENSOR_CELLS))
+        rows = rows_at_stride(conditions, span, every_nth(windows, count, _SENSOR_CELLS))
         times.append(conditions.grid.time_us[rows].astype(np.float64))
         producing.append(
             {
@@ -68,7 +68,7 @@ def _with_sensors(
                 for name in ("nacelle_direction_mean", "wind_speed_mean", "power_mean")
             }
         )
-        rows = rows_at_stride(conditions, span, every_nth(extent, count, _STATUS_CELLS))
+        rows = rows_at_stride(conditions, span, every_nth(windows, count, _STATUS_CELLS))
         labelled.append(
             {
                 "flagged": activity_from_flags(signals)[rows],
@@ -108,9 +108,12 @@ def _mast_transfer(farm: Farm, months: Months) -> MastTransfer | None:
     return sensors.mast_transfer(*np.hstack(parts))
 
 
-def train(farm: Farm, extent: Span, read: ObservationReader, feedback: Feedback) -> Bundle:
-    """The same observations and seed give the same bundle."""
-    config, spans = farm.config, list(extent.by_month())
+def train(
+    farm: Farm, extent: Span, days: Sequence[Span], read: ObservationReader, feedback: Feedback
+) -> Bundle:
+    """`days` are those that have data. The same observations and seed give the same bundle."""
+    config, windows = farm.config, sum(day.windows for day in days)
+    spans = [span for span in extent.by_month() if any(span.within(day).windows for day in days)]
     graphs: dict[str, bytes] = {}
     manifest = Manifest(
         FORMAT_VERSION, config.training.seed, *extent, sorted(config.leaders), Calibration(), {}
@@ -129,14 +132,14 @@ def train(farm: Farm, extent: Span, read: ObservationReader, feedback: Feedback)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         manifest, has_mast = _with_sensors(
-            farm, extent, months("Calibrating sensors"), manifest, graphs
+            farm, windows, months("Calibrating sensors"), manifest, graphs
         )
         if has_mast:
             transfer = _mast_transfer(farm, months("Comparing with the met mast"))
             manifest = replace(
                 manifest, calibration=replace(manifest.calibration, mast_transfer=transfer)
             )
-        data = gather(farm, extent, months("Gathering the leaders' windows"))
+        data = gather(farm, windows, months("Gathering the leaders' windows"))
         models = {}
         with feedback.step("Training", len(config.indicators)) as advance:
             for name in config.indicators:

@@ -1,0 +1,81 @@
+"""Calibration on simulated farms whose sensor errors are known."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from flightleader.clock import WINDOW_US, Span, to_us
+from flightleader.demo import Scenario, simulate
+from flightleader.farm.config import Farm, FarmConfig
+from flightleader.farm.grid import Observations
+from flightleader.farm.load_cases import LOAD_CASES
+from flightleader.feedback import Feedback
+from flightleader.ledger.settle import conditions_for
+from flightleader.training.train import train
+
+SCENARIO = Scenario(seed=5, days=40, raw_hours=0)
+START_US = to_us(SCENARIO.start)
+SPAN = Span(START_US, START_US + SCENARIO.windows * WINDOW_US)
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return simulate(SCENARIO)
+
+
+def calibrated(simulated, scada):
+    turbine = {"rotor_diameter_m": 120, "rated_power_kw": 3600}
+    farm = Farm(FarmConfig(name="x", layout="x", turbine=turbine), simulated.layout, None)
+    observations = Observations(scada)
+    return farm, observations, train(farm, SPAN, [SPAN], lambda _: observations, Feedback())
+
+
+@pytest.mark.parametrize("common_deg", [0, 14, -100])
+def test_north_offsets_steps_and_gains_are_found(simulated, common_deg):
+    turned = simulated.scada.with_columns((pl.col("nacelle_direction_mean") + common_deg) % 360)
+    found = calibrated(simulated, turned)[2].manifest.calibration
+    faults = {fault.kind: fault for fault in simulated.faults}
+    offset, step, gain = faults["north_offset"], faults["north_step"], faults["anemometer_gain"]
+    (lasting,) = found.north_offsets[offset.turbine]
+    assert lasting.offset_deg == pytest.approx(offset.size + common_deg, abs=1.5)
+    before, after = found.north_offsets[step.turbine]
+    assert after.offset_deg - before.offset_deg == pytest.approx(step.size, abs=1)
+    assert abs(after.since_us - to_us(step.start)) <= 3 * WINDOW_US
+    assert sum(map(len, found.north_offsets.values())) == 13
+    assert found.anemometer_gains[gain.turbine] == pytest.approx(gain.size, abs=0.02)
+
+
+def test_a_layout_that_does_not_fit_the_power_is_noticed(simulated):
+    names = simulated.layout.turbines
+    mixed = dict(zip(names, np.random.default_rng(0).permutation(names).tolist(), strict=True))
+    scada = simulated.scada.with_columns(pl.col("turbine").replace(mixed))
+    assert calibrated(simulated, simulated.scada)[2].manifest.calibration.wake_match > 0.7
+    assert calibrated(simulated, scada)[2].manifest.calibration.wake_match < 0.4
+
+
+def test_status_is_learned_for_turbines_without_flags(simulated):
+    """These power meters read 25 kW at a standstill, which misleads the fixed rules."""
+    flagged = pl.when(pl.col("turbine") <= "T06").then("state")
+    scada = simulated.scada.join(
+        simulated.truth.select("time", "turbine", "state"), on=["time", "turbine"]
+    )
+    signals = "^(wind_speed|power)_(mean|std)$"
+    scada = scada.select(
+        "time", "turbine", pl.col(signals), "nacelle_direction_mean", status=flagged
+    )
+    scada = scada.with_columns(pl.col("power_mean") + 25)
+    farm, observations, bundle = calibrated(simulated, scada)
+    classifier = bundle.manifest.status_classifier
+    assert classifier.unseen_accuracy > 0.99 > classifier.rules_accuracy
+
+    conditions = conditions_for(farm, observations, SPAN, bundle)
+    cases = conditions.cases[conditions.grid.rows_of(SPAN), 6:]
+    activity = {"parked": 0, "startup": 1, "shutdown": 1, "emergency": 1, "unknown": -1}
+    found = np.array([activity.get(case, 2) for case in LOAD_CASES])[cases]
+    truth = (
+        simulated.truth["state"]
+        .replace_strict(activity, default=2)
+        .to_numpy()
+        .reshape(-1, 12)[:, 6:]
+    )
+    assert (found == truth)[found >= 0].mean() >= 0.99
