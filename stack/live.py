@@ -51,7 +51,7 @@ def _is_scored(store: Store) -> bool:
     return state.model_version is not None and not state.pending
 
 
-def stream_demo(folder: Path, speed: float, once: bool) -> None:
+def stream_demo(folder: Path, once: bool) -> None:
     with ExitStack() as cleanup:
         _say("Starting InfluxDB and Kafka. The first start downloads them.")
         influx = cleanup.enter_context(Influx(folder / "influx"))
@@ -74,7 +74,8 @@ def stream_demo(folder: Path, speed: float, once: bool) -> None:
         store = open_store(store_url, load_farm(farm_file).config.name, create=True)
         children = [
             start("worker", farm_file, "--store", store_url, "--status", status, "--grace-s", "5"),
-            start("publish", "--demo", demo, "--speed", str(speed)),
+            # Any faster would run into the future, which the worker rejects.
+            start("publish", "--demo", demo, "--speed", "1"),
             *(server.child for server in (influx, kafka) if server.child),
         ]
 
@@ -89,7 +90,7 @@ def stream_demo(folder: Path, speed: float, once: bool) -> None:
         if once:
             return
         _say(
-            f"\nStreaming at {speed:g} times real time. Ctrl-C stops all and deletes the data.\n"
+            "\nStreaming in real time. Ctrl-C stops all and deletes the data.\n"
             f"  Ranking  {_FLIGHTLEADER} damage {farm_file} --store {store_url}\n"
             f"  Metrics  http://{status}/metrics\n"
             f"  Kafka    {kafka.bootstrap}\n"
@@ -101,7 +102,6 @@ def stream_demo(folder: Path, speed: float, once: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m stack.live", description=__doc__)
     parser.add_argument("--once", action="store_true", help="end after the ranking")
-    parser.add_argument("--speed", type=float, default=60, help="times real time (default: 60)")
     options = parser.parse_args()
     # Logins meant for a real deployment must not be used with these servers.
     for name in [name for name in os.environ if name.startswith("FLIGHTLEADER_")]:
@@ -109,7 +109,7 @@ def main() -> None:
     interrupt_on_termination()
     try:
         with TemporaryDirectory(prefix="flightleader-") as scratch:
-            stream_demo(Path(scratch), options.speed, options.once)
+            stream_demo(Path(scratch), options.once)
     except KeyboardInterrupt:
         _say("Stopped.")
     except (ServerMissing, StartFailed) as error:
