@@ -149,5 +149,6 @@ class ParquetStore(Store):
         self._blob_path(name).unlink(missing_ok=True)
 
     def blob_names(self, prefix: str) -> list[str]:
-        names = (unquote(path.stem) for path in (self.folder / "blobs").glob("*.blob"))
+        paths = (self.folder / "blobs").glob("*.blob")
+        names = (unquote(path.name.removesuffix(".blob")) for path in paths)
         return sorted(name for name in names if name.startswith(prefix))

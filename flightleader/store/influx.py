@@ -1,0 +1,304 @@
+"""The live store: an InfluxDB database that many farms share."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from flightleader.clock import Span, iso, month_of
+from flightleader.errors import InputError
+from flightleader.store import influx_points as points
+from flightleader.store.base import Store
+from flightleader.store.influx_blobs import MEASUREMENT, Blobs
+from flightleader.store.influx_http import Database, NoSuchDatabase
+from flightleader.store.influx_points import NULLS, identifier, marker, tag_in_line, tag_is
+from flightleader.tables import Table, in_span
+
+SCHEMA_VERSION = 1
+_MONTHS = "store_months"
+_ALL_TIME = Span(-9_214_560_000_000_000, 9_214_646_400_000_000)  # the years 1678 to 2261
+_DELETES_PER_REQUEST = 50
+
+
+def _during(span: Span) -> str:
+    start_us, end_us = (min(max(end, _ALL_TIME.start_us), _ALL_TIME.end_us) for end in span)
+    return f"time >= {start_us * 1000} AND time < {end_us * 1000}"
+
+
+def _extent(rows: pl.DataFrame) -> Span:
+    times_us = rows["time"].to_physical().to_numpy()
+    return Span(int(times_us.min()), int(times_us.max()) + 1)
+
+
+def _months_of(rows: pl.DataFrame) -> list[Span]:
+    extent = _extent(rows)
+    if extent.end_us <= (first := month_of(extent.start_us)).end_us:
+        return [first]
+    return [month_of(start) for start in rows["time"].dt.truncate("1mo").unique().to_physical()]
+
+
+def _distinct(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """As `table.merge`, but unsorted, and quicker for rows that already have the table's form."""
+    schema = table.schema
+    fits = all(schema.get(name) == dtype for name, dtype in rows.schema.items()) and (
+        table.sparse or rows.width == len(schema)
+    )
+    fits = fits and not any(column.dtype.is_float() and column.is_nan().any() for column in rows)
+    return rows if fits and not rows[table.key].is_duplicated().any() else table.merge(rows)
+
+
+def _runs(keys: pl.DataFrame, by: Sequence[str]) -> Iterator[tuple[Span, list[str | None]]]:
+    """The stretches of sorted `keys` that are all `gone`, with their values of `by`."""
+    time_us = pl.col("time").to_physical()
+    runs = keys.with_columns(run=pl.struct(*by, "gone").rle_id()).filter("gone")
+    ends = runs.group_by("run", *by).agg(first=time_us.min(), last=time_us.max())
+    for _, *tags, first_us, last_us in ends.iter_rows():
+        yield Span(first_us, last_us + 1), tags
+
+
+class InfluxStore(Store):
+    """A call that raises `StoreUnavailable` may have done part of its work: repeat it."""
+
+    def __init__(self, url: str, farm_name: str, *, create: bool = False) -> None:
+        self._database, self._farm = Database(url), farm_name
+        self._blobs = Blobs(self._database, farm_name)
+        self._is_mine = tag_is("farm", farm_name)
+        self._noted: dict[tuple[str, Span], set[str]] = {}
+        self._check_retention(create)
+        self._check_version(create)
+
+    def __repr__(self) -> str:
+        return f"<{self._farm!r} in {self._database}>"
+
+    def _check_retention(self, create: bool) -> None:
+        database = self._database
+        show = f"SHOW RETENTION POLICIES ON {identifier(database.name)}"
+        try:
+            (policies,) = database.rows(show)
+        except NoSuchDatabase:
+            if not create:
+                raise
+            # The default, a week, would make every query over a farm's life open hundreds.
+            database.rows(f"CREATE DATABASE {identifier(database.name)} WITH SHARD DURATION 13w")
+            (policies,) = database.rows(show)
+        defaults = [(name, duration) for name, duration, *_, default in policies if default]
+        if not defaults:
+            raise InputError(
+                f"{database} does not exist, or has no default retention policy. On 2.x, run "
+                f"`influx bucket create --name {database.name}`, and give the token access to it."
+            )
+        if defaults[0][1] != "0s":
+            raise database.forgetful(defaults[0][0])
+
+    def _version(self) -> int | None:
+        (found,) = self._database.rows(
+            f"SELECT schema_version FROM {MEASUREMENT} WHERE {self._is_mine} AND time = 0"
+        )
+        return int(found[0][1]) if found else None
+
+    def _check_version(self, create: bool) -> None:
+        version = self._version()
+        if version is None and not create:
+            raise InputError(
+                f"{self._database} holds no farm {self._farm!r}. Add it with `flightleader run`."
+            )
+        if version is None:
+            series = f"{MEASUREMENT},farm={tag_in_line(self._farm)}"
+            self._database.write(f"{series} schema_version={SCHEMA_VERSION}i 0\n")
+            # 2.x reports every retention as endless, but keeps no point of 1970 unless it is.
+            if self._version() is None:
+                raise self._database.forgetful()
+        elif version > SCHEMA_VERSION:
+            raise InputError(
+                f"{self._database} holds {self._farm!r} in schema {version}; this release reads "
+                f"up to {SCHEMA_VERSION}. Upgrade flightleader."
+            )
+
+    def ping(self) -> None:
+        """Raises as any other call would, unless the database answers a query."""
+        self._version()
+
+    def query(self, influxql: str) -> list[dict[str, Any]]:
+        """Series with `name`, `tags`, `columns` and `values`, of all farms. Times are in ns."""
+        found: list[dict[str, Any]] = []
+        continued = False
+        for _, piece in self._database.stream([influxql]):
+            if not continued:
+                found.append({"name": piece.name, "tags": piece.tags, "columns": piece.columns})
+            found[-1].setdefault("values", []).extend(piece.rows())
+            continued = piece.partial
+        return found
+
+    def _of(self, table: Table, span: Span) -> str:
+        return f"FROM {identifier(table.name)} WHERE {self._is_mine} AND {_during(span)}"
+
+    def _note(self, table: Table, month: Span, fields: dict[str, bool]) -> None:
+        series = f"{_MONTHS},farm={tag_in_line(self._farm)},table={table.name}"
+        flags = "".join(f",{name}={str(given).lower()}" for name, given in fields.items())
+        self._database.write(f"{series} {points.REPORTED}=true{flags} {month.start_us * 1000}\n")
+
+    def _noted_months(self, table: Table, span: Span, fields: Sequence[str] = ()) -> list[Any]:
+        """Every month that ever had rows: its start in ns, and which `fields` it was given."""
+        start_us = month_of(min(max(span.start_us, _ALL_TIME.start_us), _ALL_TIME.end_us)).start_us
+        return self._database.rows(
+            f"SELECT {', '.join(map(identifier, [*fields, points.REPORTED]))} FROM {_MONTHS} "
+            f"WHERE {self._is_mine} AND {tag_is('table', table.name)} "
+            f"AND {_during(Span(start_us, span.end_us))}"
+        )[0]
+
+    def _holding(self, table: Table, spans: Sequence[Span], field: str) -> list[Span]:
+        asked = (f"SELECT {field} {self._of(table, span)} LIMIT 1" for span in spans)
+        return [span for span, any_ in zip(spans, self._database.rows(*asked), strict=True) if any_]
+
+    def months(self, table: Table) -> list[Span]:
+        noted = [month_of(row[0] // 1000) for row in self._noted_months(table, _ALL_TIME)]
+        return self._holding(table, noted, marker(table))
+
+    def _select(self, table: Table, span: Span, fields: dict[str, type]) -> pl.DataFrame:
+        kinds = {"time": int, **dict.fromkeys(table.tags, str), **fields}
+        schema = pl.Schema(kinds)
+        row_type = tuple[*(kind | None for kind in kinds.values())]  # type: ignore[misc]
+        selected = [f"{identifier(name)}::tag" for name in table.tags]
+        selected += [f"{identifier(name)}::field" for name in fields]
+        statement = f"SELECT {', '.join(selected)} {self._of(table, span)}"
+        frames = [
+            pl.DataFrame(piece.rows(row_type), schema=schema, orient="row")
+            for _, piece in self._database.stream([statement])
+        ]
+        return pl.concat(frames, rechunk=True) if frames else pl.DataFrame(schema=schema)
+
+    def _fetch(self, table: Table, span: Span, names: Collection[str]) -> pl.DataFrame:
+        fields = {name: points.wire_type(table.fields[name]) for name in names}
+        fields[marker(table)] = bool if table.sparse else str
+        if names:
+            fields[NULLS] = str
+        found = self._select(table, span, fields)
+        if more := points.unsettled_infinities(found):
+            found = self._select(table, span, fields | dict.fromkeys(more, bool))
+        return points.decoded(table, found)
+
+    def read(
+        self, table: Table, span: Span | None = None, columns: Sequence[str] | None = None
+    ) -> pl.DataFrame:
+        span = _ALL_TIME if span is None else span
+        names = [name for name in table.fields if columns is None or name in columns]
+        if not (table.sparse and names):
+            return self._fetch(table, span, names).sort(table.key)
+        noted = self._noted_months(table, span, names)
+        given = {name for place, name in enumerate(names, 1) if any(row[place] for row in noted)}
+        rows = self._fetch(table, span, names)
+        unused = [name for name in names if rows[name].null_count() == rows.height]
+        return rows.drop(set(unused) - given).sort(table.key)
+
+    def _write(self, table: Table, rows: pl.DataFrame, stand_ins: bool) -> None:
+        if rows.is_empty():
+            return
+        extent = _extent(rows)
+        if extent.within(_ALL_TIME) != extent:
+            stray_us = (
+                extent.start_us if extent.start_us < _ALL_TIME.start_us else extent.end_us - 1
+            )
+            raise InputError(
+                f"{table.name} has a row at {iso(stray_us)}, and InfluxDB keeps only the years "
+                "1678 to 2261. Correct that time."
+            )
+        given = set(rows.columns) & set(table.fields) if table.sparse else set()
+        for month in _months_of(rows):
+            noted = self._noted.get((table.name, month))
+            if noted is None or given - noted:
+                self._note(table, month, dict.fromkeys(given, True))
+                self._noted[table.name, month] = given | (noted or set())
+        for lines in points.line_batches(table, self._farm, rows, stand_ins):
+            self._database.write(lines)
+
+    def upsert(self, table: Table, rows: pl.DataFrame) -> None:
+        if rows.is_empty():
+            return
+        rows = _distinct(table, rows)
+        if table.sparse and self._holding(table, [_extent(rows)], NULLS):
+            # `replace` has blanked cells here, and the lists of them must stay true.
+            stored = self._fetch(table, _extent(rows), table.fields)
+            mine = stored.join(rows, on=table.key, how="semi", nulls_equal=True)
+            self._overwrite_sparse(table, mine, table.merge(_used(table, mine), rows))
+        else:
+            self._write(table, rows, stand_ins=not table.sparse)
+
+    def _overwrite_sparse(self, table: Table, stored: pl.DataFrame, rows: pl.DataFrame) -> None:
+        """Stand-ins go only where a point exists already."""
+        keys = stored.select(table.key)
+        self._write(table, rows.join(keys, on=table.key, how="anti", nulls_equal=True), False)
+        again = rows.join(keys, on=table.key, how="semi", nulls_equal=True)
+        if again.height:
+            listed = self._select(table, _extent(again), {NULLS: str})[NULLS].unique()
+            blanked = {*",".join(listed).split(","), *_used(table, stored).columns} - set(
+                rows.columns
+            )
+            blanks = (pl.lit(None, t).alias(n) for n, t in table.fields.items() if n in blanked)
+            self._write(table, again.with_columns(blanks), True)
+
+    def replace(self, table: Table, span: Span, rows: pl.DataFrame) -> None:
+        if span.is_empty:
+            return
+        if (
+            rows.height
+            and (extent := _extent(rows := _distinct(table, rows))).within(span) != extent
+        ):
+            rows = rows.filter(in_span(span))
+        if table.sparse:
+            self._replace_sparse(table, span, table.conform(rows))
+            return
+        stored = self._fetch(table, span, ())
+        self._write(table, rows, stand_ins=True)
+        self._retract(table, stored, rows)
+
+    def _replace_sparse(self, table: Table, span: Span, rows: pl.DataFrame) -> None:
+        """As in a folder, a month that is replaced whole or emptied forgets its old columns."""
+        before = {row[0] // 1000: row for row in self._noted_months(table, span, [*table.fields])}
+        stored = self._fetch(table, span, table.fields)
+        self._overwrite_sparse(table, stored, rows)
+        self._retract(table, stored.select(table.key), rows)
+        months = [month_of(row[0] // 1000) for row in self._noted_months(table, span)]
+        for month in self._holding(table, months, marker(table)):
+            months.remove(month)
+            given = set(rows.columns)
+            if month.within(span) != month and (row := before.get(month.start_us)):
+                given |= {name for place, name in enumerate(table.fields, 1) if row[place]}
+            self._note(table, month, {name: name in given for name in table.fields})
+        for month in months:
+            self._note(table, month, dict.fromkeys(table.fields, False))
+        self._noted.clear()
+
+    def _retract(self, table: Table, stored: pl.DataFrame, rows: pl.DataFrame) -> None:
+        """Delete the `stored` keys that `rows` lacks, in few statements and touching no other."""
+        if stored.is_empty():
+            return
+        kept = rows.select(table.key) if rows.height else stored.clear()
+        gone = stored.join(kept, on=table.key, how="anti", nulls_equal=True)
+        if gone.is_empty():
+            return
+        keys = pl.concat([gone.with_columns(gone=True), kept.with_columns(gone=False)])
+        times = keys.group_by("time").agg(pl.col("gone").all()).sort("time")
+        singly = keys.join(times.filter("gone"), on="time", how="anti").sort(*table.tags, "time")
+        statements = [
+            " AND ".join([f"DELETE {self._of(table, run)}", *map(tag_is, table.tags, tags)])
+            for run, tags in (*_runs(times, ()), *_runs(singly, table.tags))
+        ]
+        for first in range(0, len(statements), _DELETES_PER_REQUEST):
+            self._database.rows(*statements[first : first + _DELETES_PER_REQUEST])
+
+    def get_blob(self, name: str) -> bytes | None:
+        return self._blobs.get(name)
+
+    def put_blob(self, name: str, content: bytes) -> None:
+        self._blobs.put(name, content)
+
+    def delete_blob(self, name: str) -> None:
+        self._blobs.delete(name)
+
+    def blob_names(self, prefix: str) -> list[str]:
+        return self._blobs.names(prefix)
+
+
+def _used(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the fields that hold no value."""
+    return rows.drop(name for name in table.fields if rows[name].null_count() == rows.height)

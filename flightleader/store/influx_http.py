@@ -1,0 +1,239 @@
+"""InfluxDB's `/write` and `/query`, which 1.x and 2.x both serve."""
+
+import os
+import re
+import ssl
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+from urllib.parse import unquote, urlencode, urlsplit
+
+import msgspec
+import urllib3
+from influxdb_client._sync.rest import RESTClientObject
+from influxdb_client.configuration import Configuration
+
+from flightleader.errors import InputError, StoreUnavailable
+
+_PREFIX = "FLIGHTLEADER_INFLUX_"
+_LOGIN = f"{_PREFIX}TOKEN, or {_PREFIX}USERNAME and {_PREFIX}PASSWORD"
+_TIMEOUT = urllib3.Timeout(connect=5, read=60)
+_PASSING_FAULT = re.compile(
+    "timeout|engine is closed|engine shutdown|shard is disabled|query interrupted|query aborted"
+    "|max-concurrent-queries|snapshot in progress|closed|closing|too many open files"
+)
+_TEXT_OR_MINUS_ZERO = re.compile(rb'("(?:[^"\\]|\\.)*")|-0(?=[,\]])')
+
+
+class Series(msgspec.Struct):
+    name: str = ""
+    tags: dict[str, str] = {}
+    columns: list[str] = []
+    values: msgspec.Raw = msgspec.Raw(b"[]")
+    partial: bool = False
+
+    def rows(self, row_type: Any = list[Any]) -> list[Any]:
+        content = bytes(self.values)
+        if b",-0," in content or b",-0]" in content:  # as an integer it would lose its sign
+            content = _TEXT_OR_MINUS_ZERO.sub(lambda found: found[1] or b"-0.0", content)
+        return msgspec.json.decode(content, type=list[row_type])
+
+
+class _Result(msgspec.Struct):
+    statement_id: int = 0
+    series: list[Series] = []
+    partial: bool = False
+    error: str = ""
+
+
+class _Answer(msgspec.Struct):
+    results: list[_Result] = []
+    error: str = ""
+    message: str = ""  # 2.x's name for the error of a whole request
+
+
+class NoSuchDatabase(InputError):
+    """Only 1.x says so."""
+
+
+def _split_url(url: str) -> tuple[str, str]:
+    """The server and the database. No message repeats `url`, as it may hold a secret."""
+    if any(mark in url for mark in "@?#"):
+        raise InputError(f"--store: the URL must hold no credentials or options. Set {_LOGIN}.")
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not re.fullmatch(r"[^/\\\x00-\x1f]+", name := unquote(parts.path.strip("/"))):
+        raise InputError("--store must be a folder, or a URL such as https://HOST:8086/DATABASE.")
+    return f"{parts.scheme}://{parts.netloc}", name
+
+
+def _login() -> tuple[str, list[str]]:
+    """The Authorization header, and the secrets in it."""
+    token, user, password = (
+        os.environ.get(_PREFIX + name, "") for name in ("TOKEN", "USERNAME", "PASSWORD")
+    )
+    if (token and (user or password)) or bool(user) != bool(password):
+        raise InputError(f"Set either {_LOGIN}.")
+    if token := token.strip():
+        if not (token.isascii() and token.isprintable()):
+            raise InputError(f"{_PREFIX}TOKEN holds characters that no token has. Copy it again.")
+        return f"Token {token}", [token]
+    if user:
+        encoded = b64encode(os.fsencode(f"{user}:{password}")).decode()
+        return f"Basic {encoded}", [encoded, password]
+    return "", []
+
+
+@cache
+def _connections(ca_file: str) -> urllib3.PoolManager:
+    """Shared by all stores and threads. It neither retries nor follows redirects."""
+    configuration = Configuration()  # type: ignore[no-untyped-call]
+    if ca_file:
+        try:
+            configuration.ssl_context = ssl.create_default_context(cafile=ca_file)
+        except OSError as error:
+            raise InputError(
+                f"{_PREFIX}CA_FILE: {ca_file} is unreadable ({error}). Name a PEM certificate."
+            ) from error
+    client = RESTClientObject(configuration, maxsize=16)  # type: ignore[no-untyped-call]
+    pool: urllib3.PoolManager = client.pool_manager
+    return pool
+
+
+def _lines(response: urllib3.BaseHTTPResponse) -> Iterator[bytes]:
+    pieces: list[bytes] = []
+    for block in response.stream(2**20):
+        *ends, rest = block.split(b"\n")
+        for end in ends:
+            yield b"".join([*pieces, end])
+            pieces = []
+        pieces.append(rest)
+    yield b"".join(pieces)
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self._server, self.name = _split_url(url)
+        self._authorization, self._secrets = _login()
+        self._pool = _connections(os.environ.get(f"{_PREFIX}CA_FILE", ""))
+
+    def __str__(self) -> str:
+        return f"InfluxDB at {self._server}/{self.name}"
+
+    def _failure(self, cause: str, status: int = 200) -> Exception:
+        for secret in self._secrets:
+            cause = cause.replace(secret, "***")
+        # A rejected line is quoted whole, and the reason follows it.
+        cause = cause if len(cause) < 500 else f"{cause[:300]} ... {cause[-150:]}"
+        if status >= 500 or status in (408, 429):
+            return StoreUnavailable(f"{self} is unavailable (HTTP {status}: {cause}).")
+        if status in (401, 403) or "not authorized" in cause or "insufficient perm" in cause:
+            return InputError(
+                f"{self} refused access ({cause}). Set {_LOGIN}, with the right to read and write."
+            )
+        if cause.startswith("database not found"):
+            return NoSuchDatabase(f"{self} does not exist. Make it with `flightleader run`.")
+        if status == 200 and _PASSING_FAULT.search(cause):
+            return StoreUnavailable(f"{self} is unavailable ({cause}).")
+        if "retention policy" in cause and "partial write" in cause:
+            return self.forgetful()
+        return InputError(f"{self} rejected a request (HTTP {status}): {cause}")
+
+    def forgetful(self, policy: str = "POLICY") -> InputError:
+        return InputError(
+            f"{self} drops old points, and fatigue damage is a sum over all of them. Keep them "
+            f'for ever: on 1.x `ALTER RETENTION POLICY "{policy}" ON "{self.name}" DURATION INF`, '
+            "on 2.x `influx bucket update --id ID --retention 0`."
+        )
+
+    @contextmanager
+    def _post(
+        self, path: str, options: dict[str, object], body: bytes, content_type: str
+    ) -> Iterator[urllib3.BaseHTTPResponse]:
+        headers = {"Content-Type": content_type, "Accept": "application/json"}
+        if self._authorization:
+            headers["Authorization"] = self._authorization
+        url = f"{self._server}{path}?{urlencode({'db': self.name, **options})}"
+        response = None
+        try:
+            response = self._pool.urlopen(
+                "POST",
+                url,
+                redirect=False,
+                body=body,
+                headers=headers,
+                timeout=_TIMEOUT,
+                preload_content=False,
+            )
+            if response.status >= 300:
+                raise self._failure(_cause(response.read()), response.status)
+            yield response
+        except urllib3.exceptions.HTTPError as error:
+            if re.search("CERTIFICATE_VERIFY|WRONG_VERSION|RECORD_LAYER|match", str(error)):
+                raise InputError(
+                    f"{self}: TLS failed ({error}). Check that it serves HTTPS under this name, "
+                    f"and set {_PREFIX}CA_FILE to the certificate of its authority."
+                ) from None
+            raise StoreUnavailable(f"{self} does not answer ({error}).") from None
+        finally:
+            if response is not None:
+                response.close()  # ends the connection only if the answer was not read whole
+                response.release_conn()
+
+    def write(self, lines: str) -> None:
+        """Line protocol, with times in nanoseconds."""
+        with self._post("/write", {}, lines.encode(), "text/plain; charset=utf-8") as response:
+            content = response.read()
+            if response.status != 204:
+                raise self._failure(_cause(content), response.status)
+
+    def stream(
+        self, statements: Sequence[str], chunk_rows: int = 10_000
+    ) -> Iterator[tuple[int, Series]]:
+        """Pieces of series, each with its statement's index. A cut answer raises at its end."""
+        options = {"epoch": "ns", "chunked": "true", "chunk_size": chunk_rows}
+        body = urlencode({"q": ";".join(statements)}).encode()
+        whole: dict[int, bool] = {}
+        with self._post("/query", options, body, "application/x-www-form-urlencoded") as response:
+            for line in filter(None, _lines(response)):
+                for result in self._results(line):
+                    cut = result.partial or any(series.partial for series in result.series[-1:])
+                    whole[result.statement_id] = not cut
+                    for series in result.series:
+                        yield result.statement_id, series
+        if not all(whole.values()):
+            raise InputError(f"{self} cut an answer short. Set its `max-row-limit` to 0.")
+        if len(whole) < len(statements):
+            raise StoreUnavailable(f"{self} broke off its answer.")
+
+    def _results(self, line: bytes) -> list[_Result]:
+        try:
+            answer = msgspec.json.decode(line, type=_Answer)
+        except msgspec.DecodeError:
+            if line.startswith(b'{"results"'):
+                raise StoreUnavailable(f"{self} broke off its answer.") from None
+            raise InputError(f"{self} does not answer as InfluxDB does. Check the URL.") from None
+        for error in (answer.error, answer.message, *(result.error for result in answer.results)):
+            if error:
+                raise self._failure(error)
+        return answer.results
+
+    def rows(self, *statements: str) -> list[list[list[Any]]]:
+        """Each statement's rows, for small answers."""
+        found: list[list[list[Any]]] = [[] for _ in statements]
+        for index, series in self.stream(statements) if statements else ():
+            found[index] += series.rows()
+        return found
+
+
+def _cause(content: bytes) -> str:
+    try:
+        answer = msgspec.json.decode(content, type=_Answer)
+    except msgspec.DecodeError:
+        answer = _Answer()
+    return answer.error or answer.message or content.decode(errors="replace").strip()
