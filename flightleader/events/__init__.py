@@ -1,0 +1,1 @@
+"""Alarms and maintenance to events, reliability, availability and health."""
