@@ -1,6 +1,7 @@
 """The live store: an InfluxDB database that many farms share."""
 
 from collections.abc import Collection, Iterator, Sequence
+from types import GenericAlias
 from typing import Any
 
 import polars as pl
@@ -157,7 +158,7 @@ class InfluxStore(Store):
     def _select(self, table: Table, span: Span, fields: dict[str, type]) -> pl.DataFrame:
         kinds = {"time": int, **dict.fromkeys(table.tags, str), **fields}
         schema = pl.Schema(kinds)
-        row_type = tuple[*(kind | None for kind in kinds.values())]  # type: ignore[misc]
+        row_type = GenericAlias(tuple, tuple(kind | None for kind in kinds.values()))
         selected = [f"{identifier(name)}::tag" for name in table.tags]
         selected += [f"{identifier(name)}::field" for name in fields]
         statement = f"SELECT {', '.join(selected)} {self._of(table, span)}"
@@ -279,12 +280,12 @@ class InfluxStore(Store):
         keys = pl.concat([gone.with_columns(gone=True), kept.with_columns(gone=False)])
         times = keys.group_by("time").agg(pl.col("gone").all()).sort("time")
         singly = keys.join(times.filter("gone"), on="time", how="anti").sort(*table.tags, "time")
-        statements = [
-            " AND ".join([f"DELETE {self._of(table, run)}", *map(tag_is, table.tags, tags)])
+        selections = [
+            " AND ".join([self._of(table, run), *map(tag_is, table.tags, tags)])
             for run, tags in (*_runs(times, ()), *_runs(singly, table.tags))
         ]
-        for first in range(0, len(statements), _DELETES_PER_REQUEST):
-            self._database.rows(*statements[first : first + _DELETES_PER_REQUEST])
+        for first in range(0, len(selections), _DELETES_PER_REQUEST):
+            self._database.delete(*selections[first : first + _DELETES_PER_REQUEST])
 
     def get_blob(self, name: str) -> bytes | None:
         return self._blobs.get(name)

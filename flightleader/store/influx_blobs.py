@@ -53,9 +53,9 @@ class Blobs:
 
     def _sweep(self, name: str, stored: list[int], kept: range) -> None:
         if stored and stored[0] < kept.start:
-            self._database.rows(f"DELETE {self._of(name)} AND time > 0 AND time < {kept.start}")
+            self._database.delete(f"{self._of(name)} AND time > 0 AND time < {kept.start}")
         if stored and stored[-1] >= kept.stop:
-            self._database.rows(f"DELETE {self._of(name)} AND time >= {kept.stop}")
+            self._database.delete(f"{self._of(name)} AND time >= {kept.stop}")
 
     def get(self, name: str) -> bytes | None:
         head = self._head(name)
@@ -94,12 +94,14 @@ class Blobs:
     def delete(self, name: str) -> None:
         if self._database.rows(f"SELECT present, part {self._of(name)} LIMIT 1")[0]:
             self._commit(name, "")  # a DELETE that is cut short may leave some of the points
-            self._database.rows(f"DELETE {self._of(name)}")
+            self._database.delete(self._of(name))
 
     def names(self, prefix: str) -> list[str]:
         (found,) = self._database.rows(
             f'SELECT present, "blob"::tag FROM {MEASUREMENT} '
             f"WHERE {tag_is('farm', self._farm)} AND time = 0"
         )
-        names = tag_texts(pl.Series([name for _, present, name in found if present], dtype=str))
+        names = tag_texts(
+            pl.Series([name for _, present, name in found if present], dtype=pl.String)
+        )
         return sorted(name for name in names if name.startswith(prefix))

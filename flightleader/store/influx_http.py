@@ -21,7 +21,7 @@ _PREFIX = "FLIGHTLEADER_INFLUX_"
 _LOGIN = f"{_PREFIX}TOKEN, or {_PREFIX}USERNAME and {_PREFIX}PASSWORD"
 _TIMEOUT = urllib3.Timeout(connect=5, read=60)
 _PASSING_FAULT = re.compile(
-    "timeout|engine is closed|engine shutdown|shard is disabled|query interrupted|query aborted"
+    "timeout|engine shutdown|shard is disabled|query interrupted|query aborted"
     "|max-concurrent-queries|snapshot in progress|closed|closing|too many open files"
 )
 _TEXT_OR_MINUS_ZERO = re.compile(rb'("(?:[^"\\]|\\.)*")|-0(?=[,\]])')
@@ -198,7 +198,7 @@ class Database:
         """Pieces of series, each with its statement's index. A cut answer raises at its end."""
         options = {"epoch": "ns", "chunked": "true", "chunk_size": chunk_rows}
         body = urlencode({"q": ";".join(statements)}).encode()
-        whole: dict[int, bool] = {}
+        whole = {index: text.startswith("DELETE") for index, text in enumerate(statements)}
         with self._post("/query", options, body, "application/x-www-form-urlencoded") as response:
             for line in filter(None, _lines(response)):
                 for result in self._results(line):
@@ -206,9 +206,8 @@ class Database:
                     whole[result.statement_id] = not cut
                     for series in result.series:
                         yield result.statement_id, series
+        # `max-row-limit` spares chunked answers, so only a failure can end one on a partial piece.
         if not all(whole.values()):
-            raise InputError(f"{self} cut an answer short. Set its `max-row-limit` to 0.")
-        if len(whole) < len(statements):
             raise StoreUnavailable(f"{self} broke off its answer.")
 
     def _results(self, line: bytes) -> list[_Result]:
@@ -229,6 +228,10 @@ class Database:
         for index, series in self.stream(statements) if statements else ():
             found[index] += series.rows()
         return found
+
+    def delete(self, *selections: str) -> None:
+        """Each is `FROM ... WHERE ...`. 2.x gives DELETE no result, so a query marks the end."""
+        self.rows(*(f"DELETE {each}" for each in selections), "SELECT nothing FROM nowhere")
 
 
 def _cause(content: bytes) -> str:

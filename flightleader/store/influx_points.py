@@ -83,7 +83,7 @@ def _field(name: str, dtype: pl.DataType) -> tuple[str, pl.Expr, str, str]:
 @lru_cache(maxsize=256)
 def _field_set(columns: Columns, stand_ins: bool, huge: tuple[str, ...]) -> list[pl.Expr]:
     """Pieces to be joined, nulls left out. Each field ends with a comma."""
-    pieces = []
+    pieces: list[pl.Expr] = []
     for name, dtype in columns:
         before, text, after, stand_in = _field(name, dtype)
         if name in huge:

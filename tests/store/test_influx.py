@@ -1,0 +1,289 @@
+"""What only the InfluxDB store has to get right, on a real server."""
+
+import contextlib
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from uuid import uuid4
+
+import numpy as np
+import polars as pl
+import pytest
+from influxdb_client import Point
+
+from flightleader.clock import WINDOW_US, Span
+from flightleader.errors import InputError, StoreUnavailable
+from flightleader.store import influx_http
+from flightleader.store.influx_http import Database
+from flightleader.store.influx_points import line_batches
+from flightleader.store.locations import open_store
+from flightleader.tables import FLOAT, TEXT, TIME, Table
+
+TABLE = Table("wear", ("turbine",), {"damage": FLOAT, "note": TEXT})
+DAY = Span(0, 144 * WINDOW_US)
+AWKWARD = "a,b c=d\"' 風"
+
+
+def wear(*rows):
+    columns = ["time", "turbine", "damage"]
+    return pl.DataFrame(rows, schema=columns, orient="row").cast({"time": TIME})
+
+
+def large(seed):
+    return np.random.default_rng(seed).bytes(200_000)
+
+
+@pytest.fixture
+def database():
+    return uuid4().hex
+
+
+@pytest.fixture
+def url(influx, database):
+    return f"{influx.url}/{database}"
+
+
+@pytest.fixture
+def store(url):
+    return open_store(url, AWKWARD, create=True)
+
+
+@pytest.fixture
+def requests(monkeypatch):
+    """The bodies sent to the server. A callable in `before` runs ahead of each."""
+
+    class Sent(list):
+        before = None
+
+    sent, post = Sent(), Database._post
+
+    def spy(self, path, options, body, content_type):
+        if sent.before:
+            sent.before(body)
+        sent.append(body)
+        return post(self, path, options, body, content_type)
+
+    monkeypatch.setattr(Database, "_post", spy)
+    return sent
+
+
+def test_lines_are_those_of_the_clients_point():
+    note = 'say "x"\\\n\\'
+    rows = wear((7, AWKWARD, 0.1)).with_columns(note=pl.lit(note))
+    point = Point("wear").tag("farm", AWKWARD).tag("turbine", AWKWARD).time(7000)
+    point.field("damage", 0.1).field("note", note).field("nulls", ",")
+    assert list(line_batches(TABLE, AWKWARD, rows, True)) == [point.to_line_protocol() + "\n"]
+
+
+def test_boards_see_plain_names_and_no_stale_number(store):
+    store.upsert(TABLE, wear((0, AWKWARD, 1.5), (1, AWKWARD, 4.0)))
+    store.upsert(TABLE, wear((1, AWKWARD, None)))
+    (total,) = store.query("SELECT sum(damage) FROM wear GROUP BY *")
+    assert (total["tags"], total["values"]) == ({"farm": AWKWARD, "turbine": AWKWARD}, [[0, 1.5]])
+    (mean,) = store.query("SELECT mean(damage) FROM wear WHERE nulls !~ /,damage,/")
+    assert mean["values"] == [[0, 1.5]]
+
+
+def test_query_joins_the_pieces_of_a_long_series(store):
+    store.upsert(TABLE, wear(*((time, name, 1.0) for time in range(10_001) for name in "ab")))
+    found = store.query("SELECT damage FROM wear GROUP BY turbine")
+    assert [len(series["values"]) for series in found] == [10_001, 10_001]
+
+
+def test_replace_deletes_only_what_vanishes_and_leaves_no_gap(store, url, requests):
+    store.upsert(TABLE, wear((0, "a", 1.0), (0, "b", 1.0), (1, "a", 1.0), (2, "a", 1.0)))
+    store.replace(TABLE, DAY, store.read(TABLE).with_columns(damage=2.0))
+    assert not any(b"DELETE" in body for body in requests)
+
+    def look(body):
+        if not body.startswith(b"q=SELECT"):
+            seen.append(store.read(TABLE).select(pl.col("time").to_physical(), "turbine").rows())
+
+    seen, requests.before = [], look
+    store.replace(TABLE, DAY, wear((0, "a", 3.0), (2, "a", 3.0)))
+    assert len(seen) == 2
+    assert all({(0, "a"), (2, "a")} <= set(keys) for keys in seen)
+    assert store.read(TABLE)["damage"].to_list() == [3.0, 3.0]
+
+
+def test_a_blob_is_whole_wherever_its_writer_stops(store, requests):
+    def stop(_):
+        if len(requests) >= allowed:
+            raise KeyboardInterrupt
+
+    content, outcomes = large(0), set()
+    store.put_blob("model", content)
+    for seed, allowed in enumerate((1, 2, 2, 3, 4, 5, 6, 7, 3, 3, 3), 1):
+        requests.clear()
+        requests.before = stop
+        with contextlib.suppress(KeyboardInterrupt):
+            store.put_blob("model", large(seed))
+        requests.before = None
+        old, content = content, store.get_blob("model")
+        assert content in (old, large(seed)), allowed
+        assert store.query("SELECT count(part) FROM store")[0]["values"][0][1] <= 10
+        outcomes.add(content == old)
+    assert outcomes == {True, False}
+    store.put_blob("model", b"small")
+    assert store.query("SELECT part FROM store") == []
+
+
+def test_a_reader_follows_a_blob_that_is_overwritten_under_it(store, requests):
+    def overwrite(body):
+        if b"SELECT+content" in body:
+            requests.before = None
+            store.put_blob("model", large(2))
+
+    store.put_blob("model", large(1))
+    requests.before = overwrite
+    assert store.get_blob("model") == large(2)
+
+
+def test_blobs_leave_no_series_and_records_need_no_delete(store, requests):
+    before = store.query("SHOW SERIES")
+    for content in (b"1", b"2"):
+        store.put_blob("record", content)
+    assert not any(b"DELETE" in body for body in requests)
+    store.put_blob("model", large(1))
+    store.delete_blob("record")
+    store.delete_blob("model")
+    assert store.query("SHOW SERIES") == before
+
+
+def test_farms_lose_nothing_to_each_others_deletes(url):
+    def churn(name):
+        store = open_store(url, name, create=True)
+        for turn in range(15):
+            store.put_blob(f"fragment/{turn}", b"x")
+            store.replace(TABLE, DAY, wear((turn, f"T{turn}", float(turn))))
+            store.delete_blob(f"fragment/{turn - 1}")
+            assert store.read(TABLE)["damage"].to_list() == [turn]
+            assert store.blob_names("") == [f"fragment/{turn}"]
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(churn, "abc"))
+
+
+def test_a_damaged_blob_is_refused(store):
+    store.put_blob("model", large(1))
+    first_ns = store.query("SELECT part FROM store")[0]["values"][0][0]
+    store.query(f"DELETE FROM store WHERE time = {first_ns}")
+    with pytest.raises(InputError, match="model is damaged"):
+        store.get_blob("model")
+
+
+def test_rejected_points_and_queries_are_named(store, url):
+    Database(url).write('wear,farm=other,turbine=a damage="text" 0')
+    with pytest.raises(InputError, match="field type conflict"):
+        store.upsert(TABLE, wear((0, "a", 1.0)))
+    with pytest.raises(InputError, match=r"HTTP 200.*nonsense"):
+        store.query("SELECT nonsense(damage) FROM wear")
+    with pytest.raises(InputError, match="a row at 2286-"):
+        store.upsert(TABLE, wear((10**16, "a", 1.0)))
+
+
+@pytest.mark.parametrize("lost_bytes", [0, 20])
+def test_an_answer_that_breaks_off_is_not_taken(store, monkeypatch, lost_bytes):
+    store.upsert(TABLE, wear(*((time, "a", 1.0) for time in range(10_001))))
+    lines = influx_http._lines
+
+    def first_only(response):
+        line = next(lines(response))
+        return [line[: len(line) - lost_bytes]]
+
+    monkeypatch.setattr(influx_http, "_lines", first_only)
+    with pytest.raises(StoreUnavailable, match="broke off"):
+        store.read(TABLE)
+
+
+def test_a_delete_without_a_result_as_on_2x_is_no_failure(store, monkeypatch):
+    store.put_blob("record", b"1")
+    lines, silent = influx_http._lines, b'{"results":[{"statement_id":0}]}'
+    monkeypatch.setattr(influx_http, "_lines", lambda of: (x for x in lines(of) if x != silent))
+    store.delete_blob("record")
+    monkeypatch.undo()
+    assert store.get_blob("record") is None
+
+
+def test_opening_checks_database_farm_and_version(url):
+    with pytest.raises(InputError, match="does not exist"):
+        open_store(url, "north")
+    open_store(url, "north", create=True)
+    with pytest.raises(InputError, match="holds no farm 'south'"):
+        open_store(url, "south")
+    Database(url).write("store,farm=north schema_version=2i 0")
+    with pytest.raises(InputError, match=r"schema 2.*Upgrade"):
+        open_store(url, "north", create=True)
+
+
+def test_a_database_that_forgets_is_refused_with_a_fix_that_works(influx, url, database):
+    influx.query(f'CREATE DATABASE "{database}" WITH DURATION 52w')
+    with pytest.raises(InputError, match="drops old points") as refusal:
+        open_store(url, "north", create=True)
+    influx.query(str(refusal.value).split("`")[1])
+    assert open_store(url, "north", create=True).months(TABLE) == []
+
+
+def test_an_outage_can_be_retried(influx, store):
+    store.upsert(TABLE, wear((0, "a", 1.0)))
+    influx.kill()
+    try:
+        for call in (store.ping, lambda: store.upsert(TABLE, wear((1, "a", 2.0)))):
+            with pytest.raises(StoreUnavailable):
+                call()
+    finally:
+        influx.start()
+    store.upsert(TABLE, wear((1, "a", 2.0)))
+    assert store.read(TABLE)["damage"].to_list() == [1.0, 2.0]
+
+
+def test_password_and_tls(secure_influx, monkeypatch, caplog):
+    caplog.set_level("DEBUG")
+    url, login = f"{secure_influx.url}/secured", secure_influx.credentials
+    with pytest.raises(InputError, match="FLIGHTLEADER_INFLUX_CA_FILE"):
+        open_store(url, "north", create=True)
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_CA_FILE", str(login.ca_file))
+    with pytest.raises(InputError, match="refused access"):
+        open_store(url, "north", create=True)
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_USERNAME", login.username)
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_PASSWORD", "mistyped")
+    with pytest.raises(InputError, match="refused access") as refusal:
+        open_store(url, "north", create=True)
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_PASSWORD", login.password)
+    open_store(url, "north", create=True)
+
+    secure_influx.query("CREATE USER worker WITH PASSWORD 'of the worker'")
+    secure_influx.query("GRANT ALL ON secured TO worker")
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_USERNAME", "worker")
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_PASSWORD", "of the worker")
+    store = open_store(url, "south", create=True)
+    for turbine in "ab":
+        store.replace(TABLE, DAY, wear((0, turbine, 1.0)))
+    assert store.read(TABLE)["turbine"].to_list() == ["b"]
+    said = f"{refusal.value} {store!r} {caplog.text}"
+    assert not any(secret in said for secret in ("mistyped", login.password, "of the worker"))
+
+
+def test_a_token_is_sent_as_2x_expects(url, monkeypatch):
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_TOKEN", "hush==\n")
+    assert Database(url)._authorization == "Token hush=="
+    monkeypatch.setenv("FLIGHTLEADER_INFLUX_TOKEN", "hush\nhush")
+    with pytest.raises(InputError, match="TOKEN holds") as refusal:
+        open_store(url, "north")
+    assert "hush" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "form", ["http://me:hush@{}/wind", "http://{}/wind?p=hush", "http://{}", "hush://{}/wind"]
+)
+def test_a_bad_url_is_refused_without_being_repeated(influx, form):
+    with pytest.raises(InputError, match="--store") as refusal:
+        open_store(form.format(influx.url.removeprefix("http://")), "north")
+    assert "hush" not in str(refusal.value)
+
+
+def test_a_folder_needs_no_influxdb_client():
+    check = "import sys, flightleader.cli.main, flightleader.api; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", check], text=True).split()
+    assert "flightleader.store.locations" in modules
+    assert "influxdb_client" not in modules
