@@ -1,6 +1,10 @@
-"""The live store: an InfluxDB database that many farms share."""
+"""The live store: an InfluxDB database that many farms share.
 
-from collections.abc import Collection, Iterator, Sequence
+Points are retracted by overwriting, never by DELETE. After a DELETE that meets a cache snapshot,
+InfluxDB 1.6 can hide the points that were to stay, and keep those that were to go.
+"""
+
+from collections.abc import Collection, Sequence
 from types import GenericAlias
 from typing import Any
 
@@ -12,13 +16,12 @@ from flightleader.store import influx_points as points
 from flightleader.store.base import Store
 from flightleader.store.influx_blobs import MEASUREMENT, Blobs
 from flightleader.store.influx_http import Database, NoSuchDatabase
-from flightleader.store.influx_points import NULLS, identifier, marker, tag_in_line, tag_is
+from flightleader.store.influx_points import NULLS, REPORTED, identifier, tag_in_line, tag_is
 from flightleader.tables import Table, in_span
 
 SCHEMA_VERSION = 1
 _MONTHS = "store_months"
 _ALL_TIME = Span(-9_214_560_000_000_000, 9_214_646_400_000_000)  # the years 1678 to 2261
-_DELETES_PER_REQUEST = 50
 
 
 def _during(span: Span) -> str:
@@ -48,13 +51,9 @@ def _distinct(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     return rows if fits and not rows[table.key].is_duplicated().any() else table.merge(rows)
 
 
-def _runs(keys: pl.DataFrame, by: Sequence[str]) -> Iterator[tuple[Span, list[str | None]]]:
-    """The stretches of sorted `keys` that are all `gone`, with their values of `by`."""
-    time_us = pl.col("time").to_physical()
-    runs = keys.with_columns(run=pl.struct(*by, "gone").rle_id()).filter("gone")
-    ends = runs.group_by("run", *by).agg(first=time_us.min(), last=time_us.max())
-    for _, *tags, first_us, last_us in ends.iter_rows():
-        yield Span(first_us, last_us + 1), tags
+def _with_keys(table: Table, rows: pl.DataFrame, others: pl.DataFrame, among: bool) -> pl.DataFrame:
+    """The rows whose key is `among` those of `others`, or is not."""
+    return rows.join(others, on=table.key, how="semi" if among else "anti", nulls_equal=True)
 
 
 class InfluxStore(Store):
@@ -136,24 +135,30 @@ class InfluxStore(Store):
     def _note(self, table: Table, month: Span, fields: dict[str, bool]) -> None:
         series = f"{_MONTHS},farm={tag_in_line(self._farm)},table={table.name}"
         flags = "".join(f",{name}={str(given).lower()}" for name, given in fields.items())
-        self._database.write(f"{series} {points.REPORTED}=true{flags} {month.start_us * 1000}\n")
+        self._database.write(f"{series} {REPORTED}=true{flags} {month.start_us * 1000}\n")
 
     def _noted_months(self, table: Table, span: Span, fields: Sequence[str] = ()) -> list[Any]:
         """Every month that ever had rows: its start in ns, and which `fields` it was given."""
+        if span.is_empty:
+            return []
         start_us = month_of(min(max(span.start_us, _ALL_TIME.start_us), _ALL_TIME.end_us)).start_us
         return self._database.rows(
-            f"SELECT {', '.join(map(identifier, [*fields, points.REPORTED]))} FROM {_MONTHS} "
+            f"SELECT {', '.join(map(identifier, [*fields, REPORTED]))} FROM {_MONTHS} "
             f"WHERE {self._is_mine} AND {tag_is('table', table.name)} "
             f"AND {_during(Span(start_us, span.end_us))}"
         )[0]
 
-    def _holding(self, table: Table, spans: Sequence[Span], field: str) -> list[Span]:
-        asked = (f"SELECT {field} {self._of(table, span)} LIMIT 1" for span in spans)
-        return [span for span, any_ in zip(spans, self._database.rows(*asked), strict=True) if any_]
+    def _holding(self, table: Table, months: Sequence[Span]) -> list[Span]:
+        asked = (
+            f"SELECT {REPORTED} {self._of(table, month)} AND {REPORTED} = true LIMIT 1"
+            for month in months
+        )
+        found = self._database.rows(*asked)
+        return [month for month, rows in zip(months, found, strict=True) if rows]
 
     def months(self, table: Table) -> list[Span]:
         noted = [month_of(row[0] // 1000) for row in self._noted_months(table, _ALL_TIME)]
-        return self._holding(table, noted, marker(table))
+        return self._holding(table, noted)
 
     def _select(self, table: Table, span: Span, fields: dict[str, type]) -> pl.DataFrame:
         kinds = {"time": int, **dict.fromkeys(table.tags, str), **fields}
@@ -170,13 +175,13 @@ class InfluxStore(Store):
 
     def _fetch(self, table: Table, span: Span, names: Collection[str]) -> pl.DataFrame:
         fields = {name: points.wire_type(table.fields[name]) for name in names}
-        fields[marker(table)] = bool if table.sparse else str
+        fields[REPORTED] = bool
         if names:
             fields[NULLS] = str
         found = self._select(table, span, fields)
         if more := points.unsettled_infinities(found):
             found = self._select(table, span, fields | dict.fromkeys(more, bool))
-        return points.decoded(table, found)
+        return points.decoded(table, found.filter(REPORTED))
 
     def read(
         self, table: Table, span: Span | None = None, columns: Sequence[str] | None = None
@@ -191,9 +196,8 @@ class InfluxStore(Store):
         unused = [name for name in names if rows[name].null_count() == rows.height]
         return rows.drop(set(unused) - given).sort(table.key)
 
-    def _write(self, table: Table, rows: pl.DataFrame, stand_ins: bool) -> None:
-        if rows.is_empty():
-            return
+    def _announce(self, table: Table, rows: pl.DataFrame) -> None:
+        """Check the times of `rows`, and note their months before any of them is written."""
         extent = _extent(rows)
         if extent.within(_ALL_TIME) != extent:
             stray_us = (
@@ -209,57 +213,65 @@ class InfluxStore(Store):
             if noted is None or given - noted:
                 self._note(table, month, dict.fromkeys(given, True))
                 self._noted[table.name, month] = given | (noted or set())
-        for lines in points.line_batches(table, self._farm, rows, stand_ins):
+
+    def _write(
+        self, table: Table, rows: pl.DataFrame, stand_ins: bool, reported: bool = True
+    ) -> None:
+        for lines in points.line_batches(table, self._farm, rows, stand_ins, reported):
             self._database.write(lines)
 
     def upsert(self, table: Table, rows: pl.DataFrame) -> None:
         if rows.is_empty():
             return
         rows = _distinct(table, rows)
-        if table.sparse and self._holding(table, [_extent(rows)], NULLS):
+        self._announce(table, rows)
+        if not table.sparse:
+            self._write(table, rows, stand_ins=True)
+        elif self._database.rows(f"SELECT {NULLS} {self._of(table, _extent(rows))} LIMIT 1")[0]:
             # `replace` has blanked cells here, and the lists of them must stay true.
-            stored = self._fetch(table, _extent(rows), table.fields)
-            mine = stored.join(rows, on=table.key, how="semi", nulls_equal=True)
-            self._overwrite_sparse(table, mine, table.merge(_used(table, mine), rows))
+            mine = _with_keys(table, self._fetch(table, _extent(rows), table.fields), rows, True)
+            self._overwrite_sparse(table, table.merge(_used(table, mine), rows))
         else:
-            self._write(table, rows, stand_ins=not table.sparse)
+            self._write(table, rows, stand_ins=False)
 
-    def _overwrite_sparse(self, table: Table, stored: pl.DataFrame, rows: pl.DataFrame) -> None:
-        """Stand-ins go only where a point exists already."""
-        keys = stored.select(table.key)
-        self._write(table, rows.join(keys, on=table.key, how="anti", nulls_equal=True), False)
-        again = rows.join(keys, on=table.key, how="semi", nulls_equal=True)
-        if again.height:
-            listed = self._select(table, _extent(again), {NULLS: str})[NULLS].unique()
-            blanked = {*",".join(listed).split(","), *_used(table, stored).columns} - set(
-                rows.columns
-            )
-            blanks = (pl.lit(None, t).alias(n) for n, t in table.fields.items() if n in blanked)
-            self._write(table, again.with_columns(blanks), True)
+    def _overwrite_sparse(self, table: Table, rows: pl.DataFrame, reported: bool = True) -> None:
+        """Stand-ins go only to points that exist, even retracted, and to fields that they use."""
+        if rows.is_empty():
+            return
+        fields = {name: points.wire_type(dtype) for name, dtype in table.fields.items()}
+        found = self._select(table, _extent(rows), fields | {REPORTED: bool})
+        stored = points.decoded(table, found.select(table.key))
+        self._write(table, _with_keys(table, rows, stored, False), False, reported)
+        unnamed = set(_used(table, found).columns) - set(rows.columns)
+        blanks = (pl.lit(None, t).alias(n) for n, t in table.fields.items() if n in unnamed)
+        again = _with_keys(table, rows, stored, True).with_columns(blanks)
+        self._write(table, again, True, reported)
 
     def replace(self, table: Table, span: Span, rows: pl.DataFrame) -> None:
         if span.is_empty:
             return
-        if (
-            rows.height
-            and (extent := _extent(rows := _distinct(table, rows))).within(span) != extent
-        ):
+        rows = _distinct(table, rows) if rows.width else table.empty()
+        if rows.height and _extent(rows).within(span) != _extent(rows):
             rows = rows.filter(in_span(span))
+        before = self._noted_months(table, span, [*table.fields]) if table.sparse else []
+        gone = _with_keys(table, self._fetch(table, span, ()), rows, False)
+        if rows.height:
+            self._announce(table, rows)
         if table.sparse:
-            self._replace_sparse(table, span, table.conform(rows))
-            return
-        stored = self._fetch(table, span, ())
-        self._write(table, rows, stand_ins=True)
-        self._retract(table, stored, rows)
+            self._overwrite_sparse(table, rows)
+            self._overwrite_sparse(table, gone, reported=False)
+            self._renew_columns(table, span, rows, {row[0] // 1000: row for row in before})
+        else:
+            self._write(table, rows, stand_ins=True)
+            if gone.height:
+                self._write(table, table.conform(gone), stand_ins=True, reported=False)
 
-    def _replace_sparse(self, table: Table, span: Span, rows: pl.DataFrame) -> None:
+    def _renew_columns(
+        self, table: Table, span: Span, rows: pl.DataFrame, before: dict[int, list[Any]]
+    ) -> None:
         """As in a folder, a month that is replaced whole or emptied forgets its old columns."""
-        before = {row[0] // 1000: row for row in self._noted_months(table, span, [*table.fields])}
-        stored = self._fetch(table, span, table.fields)
-        self._overwrite_sparse(table, stored, rows)
-        self._retract(table, stored.select(table.key), rows)
         months = [month_of(row[0] // 1000) for row in self._noted_months(table, span)]
-        for month in self._holding(table, months, marker(table)):
+        for month in self._holding(table, months):
             months.remove(month)
             given = set(rows.columns)
             if month.within(span) != month and (row := before.get(month.start_us)):
@@ -268,24 +280,6 @@ class InfluxStore(Store):
         for month in months:
             self._note(table, month, dict.fromkeys(table.fields, False))
         self._noted.clear()
-
-    def _retract(self, table: Table, stored: pl.DataFrame, rows: pl.DataFrame) -> None:
-        """Delete the `stored` keys that `rows` lacks, in few statements and touching no other."""
-        if stored.is_empty():
-            return
-        kept = rows.select(table.key) if rows.height else stored.clear()
-        gone = stored.join(kept, on=table.key, how="anti", nulls_equal=True)
-        if gone.is_empty():
-            return
-        keys = pl.concat([gone.with_columns(gone=True), kept.with_columns(gone=False)])
-        times = keys.group_by("time").agg(pl.col("gone").all()).sort("time")
-        singly = keys.join(times.filter("gone"), on="time", how="anti").sort(*table.tags, "time")
-        selections = [
-            " AND ".join([self._of(table, run), *map(tag_is, table.tags, tags)])
-            for run, tags in (*_runs(times, ()), *_runs(singly, table.tags))
-        ]
-        for first in range(0, len(selections), _DELETES_PER_REQUEST):
-            self._database.delete(*selections[first : first + _DELETES_PER_REQUEST])
 
     def get_blob(self, name: str) -> bytes | None:
         return self._blobs.get(name)

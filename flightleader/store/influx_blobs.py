@@ -1,7 +1,8 @@
-"""Blobs in InfluxDB: one series each, whose point at time 0 says what the content is.
+"""Blobs in InfluxDB: one series each, whose single point says what the content is.
 
-A small blob is inside that point. A large one's parts are written first, at times that follow
-from its checksum, so the old content stays whole until the single point is overwritten.
+A small blob is inside that point. A large one's parts are written first, to a series named by its
+checksum, so the old content stays whole until the point is overwritten. Only whole series are
+deleted, as InfluxDB 1.6 can hide what a DELETE leaves of one.
 """
 
 from base64 import b64decode, b64encode
@@ -16,25 +17,22 @@ from flightleader.store.influx_points import tag_in_line, tag_is, tag_texts
 MEASUREMENT = "store"
 _PART_BYTES = 45_000  # as Base64, within the 64 KB that InfluxDB allows a string
 _PARTS_PER_WRITE = 80
-_MOST_PARTS = 2**16
+_DELETE_ATTEMPTS = 5
 
 
-def _part_times(head: str) -> range:
-    """In nanoseconds, within the first four days of 1970. Empty unless the blob is in parts."""
-    kind, _, rest = head.partition(":")
-    if kind != "parts":
-        return range(1, 1)
-    count, _, digest = rest.partition(":")
-    first = 1 + int(digest[:8], 16) * _MOST_PARTS
-    return range(first, first + int(count))
+def _checksum_in(head: str) -> str:
+    """Empty unless the blob is in parts."""
+    return head.removeprefix("parts:") if head.startswith("parts:") else ""
 
 
 class Blobs:
     def __init__(self, database: Database, farm: str) -> None:
         self._database, self._farm = database, farm
 
-    def _of(self, name: str) -> str:
-        return f"FROM {MEASUREMENT} WHERE {tag_is('farm', self._farm)} AND {tag_is('blob', name)}"
+    def _of(self, name: str, checksum: str = "") -> str:
+        """All of a blob's series, or that of the parts with `checksum`."""
+        mine = f"FROM {MEASUREMENT} WHERE {tag_is('farm', self._farm)} AND {tag_is('blob', name)}"
+        return f"{mine} AND {tag_is('sha256', checksum)}" if checksum else mine
 
     def _series(self, name: str) -> str:
         return f"{MEASUREMENT},blob={tag_in_line(name)},farm={tag_in_line(self._farm)}"
@@ -47,23 +45,23 @@ class Blobs:
         present = "true" if head else "false"
         self._database.write(f'{self._series(name)} head="{head}",present={present} 0\n')
 
-    def _stored_part_times(self, name: str) -> list[int]:
-        (found,) = self._database.rows(f"SELECT part {self._of(name)} AND time > 0")
-        return [time_ns for time_ns, _ in found]
+    def _stored_checksums(self, name: str) -> set[str]:
+        (found,) = self._database.rows(
+            f"SELECT part, sha256::tag {self._of(name)} AND time >= 0 AND time < 1d"
+        )
+        return {checksum for _, _, checksum in found}
 
-    def _sweep(self, name: str, stored: list[int], kept: range) -> None:
-        if stored and stored[0] < kept.start:
-            self._database.delete(f"{self._of(name)} AND time > 0 AND time < {kept.start}")
-        if stored and stored[-1] >= kept.stop:
-            self._database.delete(f"{self._of(name)} AND time >= {kept.stop}")
+    def _sweep(self, name: str, checksums: set[str]) -> None:
+        if checksums:
+            self._database.delete(*(self._of(name, checksum) for checksum in checksums))
 
     def get(self, name: str) -> bytes | None:
         head = self._head(name)
-        while times := _part_times(head):
-            among = f"time >= {times.start} AND time < {times.stop}"
-            pieces = self._database.stream([f"SELECT content {self._of(name)} AND {among}"], 100)
+        while checksum := _checksum_in(head):
+            asked = f"SELECT content {self._of(name, checksum)} AND time >= 0 AND time < 1d"
+            pieces = self._database.stream([asked], chunk_rows=100)
             content = b"".join(b64decode(row[1]) for _, piece in pieces for row in piece.rows())
-            if head.endswith(sha256(content).hexdigest()):
+            if sha256(content).hexdigest() == checksum:
                 return content
             earlier, head = head, self._head(name)  # it may have been overwritten meanwhile
             if head == earlier:
@@ -71,30 +69,42 @@ class Blobs:
         return b64decode(head.removeprefix("whole:")) if head else None
 
     def put(self, name: str, content: bytes) -> None:
-        stored = self._stored_part_times(name)
+        old = self._stored_checksums(name)
         if len(content) <= _PART_BYTES:
             head = f"whole:{b64encode(content).decode()}"
         else:
-            head = f"parts:{-(-len(content) // _PART_BYTES)}:{sha256(content).hexdigest()}"
-            if stored:  # or writers that are killed again and again would pile up parts
-                self._sweep(name, stored, _part_times(self._head(name)))
-            self._write_parts(name, content, _part_times(head))
+            checksum = sha256(content).hexdigest()
+            head = f"parts:{checksum}"
+            if old := old - {checksum}:  # or writers killed again and again would pile up parts
+                strays = old - {_checksum_in(self._head(name))}
+                self._sweep(name, strays)
+                old -= strays
+            self._write_parts(f"{self._series(name)},sha256={checksum}", content)
         self._commit(name, head)
-        self._sweep(name, stored, _part_times(head))
+        self._sweep(name, old)
 
-    def _write_parts(self, name: str, content: bytes, times: range) -> None:
-        series = self._series(name)
-        for first in range(0, len(times), _PARTS_PER_WRITE):
+    def _write_parts(self, series: str, content: bytes) -> None:
+        starts = range(0, len(content), _PART_BYTES)
+        for first in range(0, len(starts), _PARTS_PER_WRITE):
             lines = []
-            for index in range(first, min(first + _PARTS_PER_WRITE, len(times))):
-                text = b64encode(content[index * _PART_BYTES : (index + 1) * _PART_BYTES]).decode()
-                lines.append(f'{series} part={index}i,content="{text}" {times[index]}\n')
+            for index, start in enumerate(starts[first : first + _PARTS_PER_WRITE], first):
+                text = b64encode(content[start : start + _PART_BYTES]).decode()
+                lines.append(f'{series} part={index}i,content="{text}" {index}\n')
             self._database.write("".join(lines))
 
     def delete(self, name: str) -> None:
-        if self._database.rows(f"SELECT present, part {self._of(name)} LIMIT 1")[0]:
+        if not self._database.rows(f"SELECT present, part {self._of(name)} LIMIT 1")[0]:
+            return
+        for _ in range(_DELETE_ATTEMPTS):
             self._commit(name, "")  # a DELETE that is cut short may leave some of the points
             self._database.delete(self._of(name))
+            # A DELETE misses what is being moved to disk, and that stays hidden until its series
+            # is next written. So write to it, and see whether an old head comes back.
+            self._database.write(f"{self._series(name)} present=false 0\n")
+            if not self._head(name):
+                self._database.delete(self._of(name))
+                return
+        self._commit(name, "")  # gone for readers; its series stays until the name is used again
 
     def names(self, prefix: str) -> list[str]:
         (found,) = self._database.rows(

@@ -8,7 +8,7 @@ import polars as pl
 from flightleader.tables import COUNT, FLOAT, TEXT, TIME, Table
 
 NULLS = "nulls"  # names the fields that hold a stand-in for null, as in ",del,damage,"
-REPORTED = "reported"  # on every point of a sparse table, which may have no other field
+REPORTED = "reported"  # on every point; false once it is retracted
 INFINITE = ":infinite"  # ends the name of the field that tells whether HUGE stands for infinity
 HUGE = 1e300  # sums of it stay finite, which InfluxDB needs in order to answer
 
@@ -48,11 +48,6 @@ def tag_texts(stored: pl.Series) -> pl.Series:
         return stored
     texts = stored.replace({_EMPTY_TAG: "", _NULL_TAG: None})
     return texts.str.replace_many(list(_UNFIT.values()), list(_UNFIT))
-
-
-def marker(table: Table) -> str:
-    """The field that every point of `table` has."""
-    return REPORTED if table.sparse else NULLS
 
 
 def wire_type(dtype: pl.DataType) -> type:
@@ -108,7 +103,7 @@ def _null_names(rows: pl.DataFrame, names: Sequence[str]) -> list[pl.Expr]:
             pieces.append(
                 text if nulls == rows.height else pl.when(pl.col(name).is_null()).then(text)
             )
-    return [pl.lit(f'{NULLS}=",'), *pieces, pl.lit('"')]
+    return [pl.lit(f'{NULLS}=",'), *pieces, pl.lit('",')]
 
 
 def _tag_set(rows: pl.DataFrame, name: str) -> list[pl.Expr]:
@@ -127,20 +122,19 @@ def _huge_columns(rows: pl.DataFrame) -> tuple[str, ...]:
     )
 
 
-def line_batches(table: Table, farm: str, rows: pl.DataFrame, stand_ins: bool) -> Iterator[str]:
+def line_batches(
+    table: Table, farm: str, rows: pl.DataFrame, stand_ins: bool, reported: bool = True
+) -> Iterator[str]:
     """Line protocol for conformed rows. With `stand_ins`, a null overwrites what was there."""
     names = [name for name in rows.columns if name in table.fields]
     columns = tuple((name, table.fields[name]) for name in names)
-    ending = _null_names(rows, names) if stand_ins else []
-    if table.sparse:
-        ending.append(pl.lit(f"{',' if stand_ins else ''}{REPORTED}=true"))
     line = pl.concat_str(
         pl.lit(f"{table.name},farm={tag_in_line(farm)}"),
         *(piece for name in sorted(table.tags) for piece in _tag_set(rows, name)),
         pl.lit(" "),
         *_field_set(columns, stand_ins, _huge_columns(rows)),
-        *ending,
-        pl.lit(" "),
+        *(_null_names(rows, names) if stand_ins else ()),
+        pl.lit(f"{REPORTED}={str(reported).lower()} "),
         (pl.col("time").to_physical() * 1000).cast(TEXT),
         ignore_nulls=True,
     )

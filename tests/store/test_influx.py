@@ -71,7 +71,7 @@ def test_lines_are_those_of_the_clients_point():
     note = 'say "x"\\\n\\'
     rows = wear((7, AWKWARD, 0.1)).with_columns(note=pl.lit(note))
     point = Point("wear").tag("farm", AWKWARD).tag("turbine", AWKWARD).time(7000)
-    point.field("damage", 0.1).field("note", note).field("nulls", ",")
+    point.field("damage", 0.1).field("note", note).field("nulls", ",").field("reported", True)
     assert list(line_batches(TABLE, AWKWARD, rows, True)) == [point.to_line_protocol() + "\n"]
 
 
@@ -90,10 +90,8 @@ def test_query_joins_the_pieces_of_a_long_series(store):
     assert [len(series["values"]) for series in found] == [10_001, 10_001]
 
 
-def test_replace_deletes_only_what_vanishes_and_leaves_no_gap(store, url, requests):
+def test_replace_leaves_no_gap_and_nothing_to_sum(store, requests):
     store.upsert(TABLE, wear((0, "a", 1.0), (0, "b", 1.0), (1, "a", 1.0), (2, "a", 1.0)))
-    store.replace(TABLE, DAY, store.read(TABLE).with_columns(damage=2.0))
-    assert not any(b"DELETE" in body for body in requests)
 
     def look(body):
         if not body.startswith(b"q=SELECT"):
@@ -104,6 +102,11 @@ def test_replace_deletes_only_what_vanishes_and_leaves_no_gap(store, url, reques
     assert len(seen) == 2
     assert all({(0, "a"), (2, "a")} <= set(keys) for keys in seen)
     assert store.read(TABLE)["damage"].to_list() == [3.0, 3.0]
+    assert store.query("SELECT sum(damage) FROM wear")[0]["values"] == [[0, 6.0]]
+    assert store.query("SELECT count(damage) FROM wear WHERE reported = true")[0]["values"] == [
+        [0, 2]
+    ]
+    assert not any(b"DELETE" in body for body in requests)
 
 
 def test_a_blob_is_whole_wherever_its_writer_stops(store, requests):
@@ -166,8 +169,7 @@ def test_farms_lose_nothing_to_each_others_deletes(url):
 
 def test_a_damaged_blob_is_refused(store):
     store.put_blob("model", large(1))
-    first_ns = store.query("SELECT part FROM store")[0]["values"][0][0]
-    store.query(f"DELETE FROM store WHERE time = {first_ns}")
+    store.query("DELETE FROM store WHERE time = 2")
     with pytest.raises(InputError, match="model is damaged"):
         store.get_blob("model")
 
@@ -199,7 +201,12 @@ def test_an_answer_that_breaks_off_is_not_taken(store, monkeypatch, lost_bytes):
 def test_a_delete_without_a_result_as_on_2x_is_no_failure(store, monkeypatch):
     store.put_blob("record", b"1")
     lines, silent = influx_http._lines, b'{"results":[{"statement_id":0}]}'
-    monkeypatch.setattr(influx_http, "_lines", lambda of: (x for x in lines(of) if x != silent))
+
+    def without_deletes(response):
+        found = list(filter(None, lines(response)))
+        return found[1:] if found[0] == silent and len(found) > 1 else found
+
+    monkeypatch.setattr(influx_http, "_lines", without_deletes)
     store.delete_blob("record")
     monkeypatch.undo()
     assert store.get_blob("record") is None
