@@ -88,6 +88,9 @@ class RelationFitter:
             and np.isnan(features[name][rows]).mean() < (0.5 if name in feature.WAVES else 0.2)
             and np.nanstd(features[name][rows]) > 1e-9
         ]
+        if group == "free_stream":
+            # A wake that passes by changes no load; it would only mark out single storms.
+            names = [name for name in names if name not in _WAKES]
         if set(names) <= set(_WAKES) or (inputs == _WAVES and not set(names) & set(feature.WAVES)):
             return None
         names += feature.STATE if group == "all cases" else ()
