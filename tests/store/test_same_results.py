@@ -8,13 +8,16 @@ from flightleader.tables import ALARMS, FAST_SCADA, LOADS, SCADA
 
 
 def test_run_damage_and_report_equal_the_folders(trained, influx, cli, tmp_path):
-    url = f"{influx.url}/same_results"
-    store = open_store(url, trained.farm.config.name, create=True)
-    promote(store, trained.bundle)
-    ran = cli("run", trained.farm_file, "--store", url)
-    assert ran.status == 0, ran.err
+    # The folder is run anew too: a model that was stored and loaded can round its last bit
+    # differently from one that was just trained.
+    url, folder = f"{influx.url}/same_results", tmp_path / "store"
+    stores = [open_store(place, trained.farm.config.name, create=True) for place in (url, folder)]
+    for store, place in zip(stores, (url, folder), strict=True):
+        promote(store, trained.bundle)
+        ran = cli("run", trained.farm_file, "--store", place)
+        assert ran.status == 0, ran.err
     for table in (SCADA, FAST_SCADA, LOADS, ALARMS, REPORTING, *RESULT_TABLES, TOTALS):
-        assert_frame_equal(store.read(table), trained.store.read(table), check_exact=True)
+        assert_frame_equal(*(store.read(table) for store in stores), check_exact=True)
 
     def answers(location):
         arguments, page = (trained.farm_file, "--store", location), tmp_path / "report.html"
@@ -22,4 +25,4 @@ def test_run_damage_and_report_equal_the_folders(trained, influx, cli, tmp_path)
         assert reported.status == 0, reported.err
         return cli("damage", *arguments, "--json").json, page.read_text().splitlines()
 
-    assert answers(url) == answers(trained.folder)
+    assert answers(url) == answers(folder)
