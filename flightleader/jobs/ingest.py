@@ -13,18 +13,15 @@ from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.count_loads import LoadCounter
 from flightleader.jobs.fragments import PREFIX as FRAGMENTS
+from flightleader.jobs.inputs import TABLE_INPUTS
 from flightleader.jobs.ledger_state import note_change
 from flightleader.models.bundle import checksum
 from flightleader.readers.loads import read_load_blocks
-from flightleader.readers.observations import read_alarms, read_dels, read_scada
 from flightleader.readers.source import section_files
 from flightleader.store.base import Store
 from flightleader.tables import (
-    ALARMS,
     FAST_SCADA,
     LOADS,
-    SCADA,
-    WEATHER,
     Table,
     rows_not_in,
     span_of,
@@ -144,7 +141,7 @@ def _forget_observations(store: Store) -> None:
     store.delete_blob(_RECORD)
     for name in store.blob_names(FRAGMENTS):
         store.delete_blob(name)
-    for table in (SCADA, FAST_SCADA, LOADS, ALARMS, WEATHER):
+    for table in (FAST_SCADA, *(table for table, _ in TABLE_INPUTS.values())):
         for month in store.months(table):
             note_change(store, month)
             store.replace(table, month, table.empty())
@@ -153,10 +150,9 @@ def _forget_observations(store: Store) -> None:
 def ingest(farm: Farm, store: Store, feedback: Feedback, reimport: bool = False) -> None:
     """Every table is read before any is stored, so a bad file leaves the store as it was."""
     with tempfile.TemporaryDirectory(prefix="flightleader-") as folder:
-        spool, readers = _Spool(Path(folder)), (read_scada, read_dels, read_alarms)
-        tables = (SCADA, LOADS, ALARMS)
-        for table, read in zip(tables, readers, strict=True):
-            spool.add(table, read(farm, feedback))
+        spool, tables = _Spool(Path(folder)), [table for table, _ in TABLE_INPUTS.values()]
+        for table, read in TABLE_INPUTS.values():
+            spool.add(table, read(farm, feedback, None))
         files = _file_fingerprints(farm)
         if reimport:
             _forget_observations(store)

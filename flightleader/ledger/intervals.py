@@ -41,7 +41,7 @@ def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: f
     scatter = np.sqrt(totals["unmeasured_damage_squares"].to_numpy()) / np.maximum(modelled, 1e-300)
     thin = sum(
         np.log1p(np.minimum(share(f"damage_{case}"), 1) * np.expm1(spread)) ** 2
-        for case, spread in known.by_thin_case.items()
+        for case, spread in sorted(known.by_thin_case.items())
     )
     unmeasured_time = np.maximum(0, 1 - known.measured_windows / totals["windows"].to_numpy())
     apart = np.sqrt(

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from hashlib import sha256
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -23,7 +24,7 @@ _MANIFEST = "store.json"
 def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
     """Readers, and a run after a crash, see the old file or the new one, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(".partial")
+    partial = path.with_name(f".{sha256(path.name.encode()).hexdigest()[:16]}.partial")
     write(partial)
     with partial.open("rb+") as handle:
         os.fsync(handle.fileno())

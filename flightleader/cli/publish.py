@@ -1,0 +1,80 @@
+"""`flightleader publish`."""
+
+import signal
+import sys
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flightleader.cli.kafka_options import KAFKA, TopicPrefix
+from flightleader.cli.options import Since, Until, chosen_span
+from flightleader.cli.output import ConsoleFeedback
+from flightleader.errors import InputError
+from flightleader.readers.farm_file import load_farm
+from flightleader.stream import replay
+from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.follow import Follower
+from flightleader.stream.live_demo import demo_farm, publish_demo
+from flightleader.stream.producer import Producer
+from flightleader.stream.topics import DEFAULT_PREFIX, create_topics
+
+
+def publish(
+    farm_file: Annotated[Path | None, typer.Argument(metavar="[FARM.yaml]")] = None,
+    kafka: Annotated[str | None, KAFKA] = None,
+    topic_prefix: TopicPrefix = DEFAULT_PREFIX,
+    only_topics: Annotated[
+        bool, typer.Option("--create-topics", help="Only create the topics.")
+    ] = False,
+    partitions: Annotated[
+        int | None, typer.Option(min=1, help="Of new topics; 4 by default.")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(min=0.001, help="Times real time; at once by default.")
+    ] = None,
+    since: Since = None,
+    until: Until = None,
+    block_s: Annotated[
+        float, typer.Option(min=0.1, max=600, help="Seconds of samples in a message.")
+    ] = replay.BLOCK_S,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep sending new and changed files.")
+    ] = False,
+    demo: Annotated[
+        Path | None, typer.Option(help="Stream the simulated farm, kept in this folder.")
+    ] = None,
+    write_only: Annotated[
+        bool, typer.Option("--write-only", help="Only write the demo's files.")
+    ] = False,
+) -> None:
+    """Create the topics, and send a farm's files or the simulated farm to Kafka."""
+    if sum(map(bool, (farm_file, demo, only_topics))) != 1:
+        raise InputError("Give one of FARM.yaml, --demo FOLDER and --create-topics.")
+    if (write_only and not demo) or ((follow or since or until) and not farm_file):
+        raise InputError("--write-only goes with --demo; --follow, --from and --to with FARM.yaml.")
+    if follow and (speed or since or until):
+        raise InputError("--follow sends whole files at once. Leave out --speed, --from and --to.")
+    if demo and write_only:
+        print(demo_farm(demo)[0].path)
+        return
+    if not kafka:
+        raise InputError("Name a broker with --kafka HOST:PORT, or in FLIGHTLEADER_KAFKA.")
+    farm, span = farm_file and load_farm(farm_file), chosen_span(since, until, replay.ALL_TIME)
+    connection, feedback = KafkaConnection.from_environment(kafka, topic_prefix), ConsoleFeedback()
+    count = create_topics(connection, partitions)
+    if only_topics:
+        print(f"The input topics {topic_prefix}.* have {count} partitions each.")
+        return
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that temporary files are removed
+    if farm and follow:
+        Follower(
+            farm, connection, block_s, lambda text: print(text, file=sys.stderr, flush=True)
+        ).run()
+    with connection.explained(), closing(Producer(connection)) as producer:
+        if farm:
+            messages = replay.in_time_order(replay.file_messages(farm, feedback, span, block_s))
+            print(f"Sent {replay.send(producer, messages, speed)} messages.")
+        elif demo:
+            print(f"Sent {publish_demo(demo, producer, speed or 1, block_s, feedback)} messages.")

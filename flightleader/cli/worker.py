@@ -1,0 +1,87 @@
+"""`flightleader worker`."""
+
+import asyncio
+import logging
+import os
+import threading
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flightleader.cli.kafka_options import KafkaServers, TopicPrefix
+from flightleader.cli.options import StoreLocation
+from flightleader.errors import InputError, StoreUnavailable
+from flightleader.farm.config import Farm
+from flightleader.readers.farm_file import load_farm
+from flightleader.store.base import Store
+from flightleader.store.locations import open_store
+from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.service.agents import Agents
+from flightleader.stream.service.engine import Engine
+from flightleader.stream.service.processor import Settings
+from flightleader.stream.service.status import Status, log_as_json
+from flightleader.stream.topics import DEFAULT_PREFIX, create_topics
+from flightleader.web import web_server
+
+log = logging.getLogger(__name__)
+
+
+def _load_farms(paths: list[Path]) -> dict[str, Farm]:
+    farms: dict[str, Farm] = {}
+    for farm in map(load_farm, paths):
+        if farm.config.name in farms:
+            raise InputError(
+                f"{farm.path}: another farm is named {farm.config.name!r} too. Rename one."
+            )
+        _ = farm.turbine  # fails now if the section is missing
+        farms[farm.config.name] = farm
+    return farms
+
+
+def worker(
+    farm_files: Annotated[
+        list[Path], typer.Argument(metavar="FARM.yaml...", help="The same for every worker.")
+    ],
+    store: StoreLocation,
+    kafka: KafkaServers,
+    topic_prefix: TopicPrefix = DEFAULT_PREFIX,
+    grace_s: Annotated[
+        float, typer.Option(min=0, help="How long a window waits for the rest of its data.")
+    ] = 120,
+    session_timeout_s: Annotated[
+        float, typer.Option(min=3, help="How long a dead worker keeps its partitions.")
+    ] = 30,
+    status: Annotated[
+        str, typer.Option(help="Where /healthz, /readyz and /metrics are served.")
+    ] = "127.0.0.1:9464",
+) -> None:
+    """Count, settle and store what arrives from Kafka, until stopped."""
+    farms = _load_farms(farm_files)
+    if "://" not in store:
+        raise InputError(
+            "--store: a worker needs an InfluxDB URL, such as http://127.0.0.1:8086/wind."
+        )
+
+    @cache
+    def store_of(farm_name: str) -> Store:
+        return open_store(store, farm_name, create=True)
+
+    with suppress(StoreUnavailable):  # an outage is waited out; a wrong password is not
+        store_of(next(iter(farms)))
+    connection = KafkaConnection.from_environment(kafka, topic_prefix)
+    settings = Settings(farms, store_of, create_topics(connection), grace_s)
+    state, group = Status(), f"{topic_prefix}-workers"
+    server = web_server(status, "--status", state.answer)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    log_as_json()
+    log.info("started", extra={"farms": len(farms), "status_port": server.server_port})
+
+    async def serve() -> None:
+        engine = Engine(settings, connection, group, state)
+        # Faust leaves threads behind that would keep the process alive.
+        os._exit(await Agents(connection, group, session_timeout_s, engine).serve())
+
+    asyncio.run(serve())

@@ -1,0 +1,19 @@
+"""Which section of `inputs` fills which table. `run` and `publish` both go by this."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from flightleader import tables
+from flightleader.farm.config import Farm
+from flightleader.feedback import Feedback
+from flightleader.readers.observations import read_alarms, read_dels, read_scada
+
+Reader = Callable[[Farm, Feedback, Sequence[Path] | None], Iterator[pl.DataFrame]]
+
+TABLE_INPUTS: dict[str, tuple[tables.Table, Reader]] = {
+    "scada": (tables.SCADA, read_scada),
+    "dels": (tables.LOADS, read_dels),
+    "alarms": (tables.ALARMS, read_alarms),
+}

@@ -1,0 +1,1 @@
+"""Kafka: topics, messages, the publisher and the worker."""

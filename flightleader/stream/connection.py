@@ -1,0 +1,99 @@
+"""How to reach Kafka. Secrets come from the environment only."""
+
+import os
+import re
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from kafka.errors import KafkaError
+
+from flightleader.errors import InputError
+
+_VARIABLE = "FLIGHTLEADER_KAFKA_"
+_CHOICES = {
+    "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
+    "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"),
+}
+_SETTINGS = (*_CHOICES, "username", "password", "ca_file", "cert_file", "key_file")
+
+
+@dataclass(frozen=True)
+class KafkaConnection:
+    servers: str  # HOST:PORT, with commas between several
+    prefix: str
+    security_protocol: str = "PLAINTEXT"
+    sasl_mechanism: str = "PLAIN"
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    @classmethod
+    def from_environment(cls, servers: str, prefix: str) -> Self:
+        if not re.fullmatch(r"[\w.:\[\]-]+:\d+(,[\w.:\[\]-]+:\d+)*", servers):
+            raise InputError("--kafka must be HOST:PORT, with commas between several.")
+        if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", prefix):
+            raise InputError("--topic-prefix may hold only letters, digits, '.', '_' and '-'.")
+        given = {
+            name: value for name in _SETTINGS if (value := os.getenv(_VARIABLE + name.upper()))
+        }
+        for name, choices in _CHOICES.items():
+            given[name] = given.get(name, choices[0]).upper()
+            if given[name] not in choices:
+                raise InputError(f"{_VARIABLE}{name.upper()} must be one of {', '.join(choices)}.")
+        connection = cls(servers, prefix, **given)
+        if connection.uses_sasl != bool(connection.username and connection.password):
+            raise InputError(
+                f"{_VARIABLE}USERNAME and {_VARIABLE}PASSWORD go together with "
+                f"{_VARIABLE}SECURITY_PROTOCOL=SASL_SSL or SASL_PLAINTEXT. Set all three, or none."
+            )
+        return connection
+
+    @property
+    def uses_sasl(self) -> bool:
+        return self.security_protocol.startswith("SASL")
+
+    def ssl_context(self) -> ssl.SSLContext | None:
+        if not self.security_protocol.endswith("SSL"):
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file)
+        except OSError as error:
+            raise InputError(
+                f"Kafka's certificates can't be loaded ({error}). Check {_VARIABLE}CA_FILE, "
+                "_CERT_FILE and _KEY_FILE."
+            ) from None
+        return context
+
+    def client_options(self) -> dict[str, Any]:
+        """For any client of kafka-python."""
+        options = {
+            "bootstrap_servers": self.servers.split(","),
+            "client_id": "flightleader",
+            "security_protocol": self.security_protocol,
+            "ssl_context": self.ssl_context(),
+            "bootstrap_timeout_ms": 10_000,
+            "request_timeout_ms": 20_000,
+            "reconnect_backoff_max_ms": 1000,
+        }
+        if self.uses_sasl:
+            options["sasl_mechanism"] = self.sasl_mechanism
+            options |= {"sasl_plain_username": self.username, "sasl_plain_password": self.password}
+        return options
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """For commands, which don't wait out an outage."""
+        try:
+            yield
+        except KafkaError as error:
+            raise InputError(
+                f"Kafka at {self.servers} can't be used ({error}). Check that it runs, and the "
+                f"{_VARIABLE}* settings for TLS and SASL."
+            ) from None

@@ -1,0 +1,170 @@
+"""JSON messages to table rows and back. A message has its table's fields, under the same names."""
+
+import operator
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
+import polars as pl
+from msgspec import Meta, Struct
+
+from flightleader import tables
+from flightleader.clock import WINDOW_US, to_us
+from flightleader.stream.envelope import (
+    MAX_MESSAGE_BYTES,
+    BadMessage,
+    Message,
+    Moment,
+    Name,
+    Text,
+    as_bad_message,
+    check_moment,
+)
+from flightleader.stream.load_blocks import decode_block
+from flightleader.stream.topics import Topic, message_key
+from flightleader.tables import FAST_SCADA, LOADS, Table
+
+# Topics on which one message is one row.
+TABLES = {
+    Topic.SCADA: tables.SCADA,
+    Topic.ALARMS: tables.ALARMS,
+    Topic.MAINTENANCE: tables.MAINTENANCE,
+    Topic.WEATHER: tables.WEATHER,
+}
+_ON_GRID = (Topic.SCADA, Topic.SUMMARIES, Topic.WEATHER)
+_WIRE_TYPES: dict[pl.DataType, Any] = {
+    tables.FLOAT: float,
+    tables.COUNT: Annotated[int, Meta(ge=-(2**62), le=2**62)],
+    tables.TEXT: Text,
+    tables.TIME: Moment,
+    pl.Boolean(): bool,
+    pl.List(tables.FLOAT): Annotated[list[float], Meta(max_length=30_000)],
+}
+_NARROWER: dict[tuple[str, str], Any] = {
+    ("scada", "status"): Literal[tables.STATUSES],
+    ("loads", "origin"): Literal["counted", "imported"],
+    ("loads", "wohler_m"): Annotated[float, Meta(ge=1, le=25)],
+    ("loads", "coverage"): Annotated[float, Meta(ge=0, le=1.01)],
+}
+_REQUIRED = {("loads", "wohler_m")}
+
+
+class Outgoing(NamedTuple):
+    topic: Topic
+    key: bytes | None
+    payload: bytes
+
+
+class _Part(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """An object inside a message."""
+
+
+def _struct(table: Table, base: type[Struct]) -> Any:
+    tags = [tag for tag in table.tags if tag != "turbine" or base is Message]
+    fields: list[Any] = [(tag, _NARROWER.get((table.name, tag), Name)) for tag in tags]
+    for name, dtype in table.fields.items():
+        kind = _NARROWER.get((table.name, name)) or _WIRE_TYPES[dtype]
+        optional = (name, reduce(operator.or_, (kind, None)), None)
+        fields.append((name, kind) if (table.name, name) in _REQUIRED else optional)
+    return msgspec.defstruct(table.name, fields, bases=(base,), kw_only=True)
+
+
+_LOAD_ROW, _SIGNALS = _struct(LOADS, _Part), _struct(FAST_SCADA, _Part)
+_TYPES = {topic: _struct(table, Message) for topic, table in TABLES.items()}
+_TYPES[Topic.SUMMARIES] = msgspec.defstruct(
+    "summary",
+    [("turbine", Name), ("loads", list[_LOAD_ROW], []), ("signals", _SIGNALS | None, None)],  # type: ignore[valid-type]
+    bases=(Message,),
+    kw_only=True,
+)
+_DECODERS = {topic: msgspec.json.Decoder(kind) for topic, kind in _TYPES.items()}
+_TABLE_OF_TYPE = {_TYPES[topic]: table for topic, table in TABLES.items()}
+
+
+def decode(topic: Topic, payload: bytes | None) -> Message:
+    """Raises BadMessage and nothing else, whatever the bytes."""
+    if not payload:
+        raise BadMessage("malformed: the message is empty")
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise BadMessage(f"oversized: {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    with as_bad_message():
+        if topic == Topic.LOADS:
+            return decode_block(payload)
+        message: Message = _DECODERS[topic].decode(payload)
+        if topic in _ON_GRID and message.time_us % WINDOW_US:
+            raise BadMessage("invalid: `time` must be the start of a 10-minute window")
+        if (end := getattr(message, "end", None)) is not None:
+            check_moment(end)
+            if end < message.time:
+                raise BadMessage("invalid: `end` is before `time`")
+    return message
+
+
+def _frame(table: Table, rows: list[tuple[Message, Any]]) -> pl.DataFrame:
+    """Each row is a message, and the part of it that holds the fields."""
+    columns = [
+        pl.Series("time", [message.time_us for message, _ in rows]).cast(tables.TIME),
+        pl.Series("turbine", [message.turbine for message, _ in rows], tables.TEXT),
+    ]
+    for name, dtype in table.schema.items():
+        if name in ("time", "turbine"):
+            continue
+        values = [getattr(part, name) for _, part in rows]
+        if table.sparse and values.count(None) == len(values):
+            continue
+        if dtype == tables.TIME:
+            values = [None if value is None else to_us(value) for value in values]
+            columns.append(pl.Series(name, values, tables.COUNT).cast(dtype))
+        else:
+            columns.append(pl.Series(name, values, dtype))
+    return table.conform(pl.DataFrame(columns))
+
+
+def rows_of(messages: Iterable[Any]) -> list[tuple[Table, pl.DataFrame]]:
+    """Any messages but load blocks; each table's rows are in their order."""
+    rows: dict[str, list[tuple[Message, Any]]] = defaultdict(list)
+    for message in messages:
+        if table := _TABLE_OF_TYPE.get(type(message)):
+            rows[table.name].append((message, message))
+        else:
+            rows[LOADS.name] += [(message, part) for part in message.loads]
+            rows[FAST_SCADA.name] += [(message, message.signals)] if message.signals else []
+    known = (*TABLES.values(), LOADS, FAST_SCADA)
+    return [(table, _frame(table, rows[table.name])) for table in known if rows[table.name]]
+
+
+def _present(rows: pl.DataFrame) -> Iterator[dict[str, Any]]:
+    """JSON has no infinity, so the largest number stands for it: both fail the range checks."""
+    largest = sys.float_info.max
+    for row in rows.with_columns(pl.col(pl.Float64).clip(-largest, largest)).iter_rows(named=True):
+        yield {name: value for name, value in row.items() if value is not None}
+
+
+def _outgoing(topic: Topic, farm: str, fields: dict[str, Any]) -> tuple[int, Outgoing]:
+    """With the time at which it could first have been sent."""
+    payload = msgspec.json.encode({"v": 1, "farm": farm, **fields})
+    ready_us = to_us(fields["time"]) + (WINDOW_US if topic in _ON_GRID else 0)
+    return ready_us, Outgoing(topic, message_key(topic, farm, fields.get("turbine")), payload)
+
+
+def encode_summaries(
+    farm: str, loads: pl.DataFrame, fast_scada: pl.DataFrame
+) -> Iterator[tuple[int, Outgoing]]:
+    """One message for each turbine and window."""
+    windows: dict[tuple[Any, str], dict[str, Any]] = defaultdict(dict)
+    for row in _present(loads) if loads.height else ():
+        windows[row.pop("time"), row.pop("turbine")].setdefault("loads", []).append(row)
+    for row in _present(fast_scada) if fast_scada.height else ():
+        windows[row.pop("time"), row.pop("turbine")]["signals"] = row
+    for (time, turbine), parts in windows.items():
+        yield _outgoing(Topic.SUMMARIES, farm, {"time": time, "turbine": turbine, **parts})
+
+
+def encode_rows(farm: str, table: Table, rows: pl.DataFrame) -> Iterator[tuple[int, Outgoing]]:
+    if table is LOADS:
+        return encode_summaries(farm, rows, FAST_SCADA.empty())
+    topic = next(topic for topic, its_table in TABLES.items() if its_table is table)
+    return (_outgoing(topic, farm, row) for row in _present(rows))

@@ -1,0 +1,111 @@
+"""A farm's files as messages, in the order in which the farm would have sent them."""
+
+import struct
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import msgspec
+import polars as pl
+
+from flightleader.clock import Span
+from flightleader.farm.config import Farm
+from flightleader.fatigue.blocks import LoadBlock
+from flightleader.feedback import Feedback
+from flightleader.jobs.inputs import TABLE_INPUTS
+from flightleader.readers.loads import read_load_blocks
+from flightleader.stream.load_blocks import encode_block
+from flightleader.stream.messages import Outgoing, encode_rows
+from flightleader.stream.producer import Producer
+from flightleader.stream.topics import Topic, message_key
+from flightleader.tables import Table, in_span
+
+Timed = tuple[int, Outgoing]  # with the time in microseconds at which it is ready to be sent
+
+ALL_TIME = Span(0, 2**57)
+BLOCK_S = 10.0
+_BUCKET_US = 6 * 3_600_000_000
+_BUFFER_BYTES = 32 * 2**20
+
+
+def table_messages(farm: str, table: Table, rows: pl.DataFrame, span: Span) -> Iterator[Timed]:
+    return encode_rows(farm, table, rows.filter(in_span(span)))
+
+
+def block_messages(farm: str, block: LoadBlock, span: Span, block_s: float) -> Iterator[Timed]:
+    inside = (block.time_us >= span.start_us) & (block.time_us < span.end_us)
+    channels = {name: values[inside] for name, values in block.channels.items()}
+    key = message_key(Topic.LOADS, farm, block.turbine)
+    for last_us, payload in encode_block(
+        farm, LoadBlock(block.turbine, block.time_us[inside], channels), block_s
+    ):
+        yield last_us, Outgoing(Topic.LOADS, key, payload)
+
+
+def file_messages(
+    farm: Farm,
+    feedback: Feedback,
+    span: Span = ALL_TIME,
+    block_s: float = BLOCK_S,
+    paths: Mapping[str, Sequence[Path]] | None = None,
+) -> Iterator[Timed]:
+    """In the order of the files. `paths` names the only ones to read, by input."""
+    name = farm.config.name
+    for section, (table, read) in TABLE_INPUTS.items():
+        if paths is None or section in paths:
+            for rows in read(farm, feedback, (paths and paths[section]) or None):
+                yield from table_messages(name, table, rows, span)
+    if paths is None or "loads" in paths:
+        for block in read_load_blocks(farm, feedback, (paths and paths["loads"]) or None):
+            yield from block_messages(name, block, span, block_s)
+
+
+def in_time_order(messages: Iterable[Timed]) -> Iterator[Timed]:
+    """Sorted on disk, after all are read. Ties keep their order, so a later file still wins."""
+    with tempfile.TemporaryDirectory(prefix="flightleader-") as folder:
+        buffers: dict[int, bytearray] = defaultdict(bytearray)
+        buffered_bytes, buckets = 0, set[int]()
+
+        def write_out() -> None:
+            for bucket, content in buffers.items():
+                buckets.add(bucket)
+                with Path(folder, str(bucket)).open("ab") as file:
+                    file.write(content)
+            buffers.clear()
+
+        for timed in messages:
+            packed = msgspec.msgpack.encode(timed)
+            buffers[timed[0] // _BUCKET_US] += struct.pack("<I", len(packed)) + packed
+            if (buffered_bytes := buffered_bytes + len(packed)) > _BUFFER_BYTES:
+                write_out()
+                buffered_bytes = 0
+        write_out()
+        for bucket in sorted(buckets):
+            found: list[Timed] = []
+            with Path(folder, str(bucket)).open("rb") as file:
+                while size := file.read(4):
+                    found.append(
+                        msgspec.msgpack.decode(file.read(*struct.unpack("<I", size)), type=Timed)
+                    )
+            yield from sorted(found, key=lambda timed: timed[0])
+
+
+def send(
+    producer: Producer, messages: Iterable[Timed], speed: float | None = None, live: bool = False
+) -> int:
+    """At `speed` times real time, or else at once; if `live`, never ahead of the clock."""
+    count, origin = 0, None
+    for ready_us, message in messages:
+        origin = origin or (ready_us, time.monotonic())
+        wait_s = (ready_us - origin[0]) / 1e6 / speed + origin[1] - time.monotonic() if speed else 0
+        wait_s = max(wait_s, ready_us / 1e6 - time.time()) if live else wait_s
+        if wait_s > 0.01:
+            until_s = time.monotonic() + wait_s
+            producer.flush()
+            time.sleep(max(0, until_s - time.monotonic()))
+        producer.send(*message)
+        count += 1
+    producer.flush()
+    return count

@@ -1,0 +1,156 @@
+"""The Faust app: group membership, one agent per topic, and the commits."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Set
+from typing import Any
+
+import faust
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+
+from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.service.engine import Engine
+from flightleader.stream.service.intake import Record, Source
+from flightleader.stream.topics import INPUT_TOPICS, Topic, topic_name
+
+log = logging.getLogger(__name__)
+
+_COMMIT_EVERY_S = 1.0
+_STOP_S = 15.0
+
+
+def _credentials(connection: KafkaConnection) -> Any:
+    context = connection.ssl_context()
+    if connection.uses_sasl:
+        return faust.SASLCredentials(
+            username=connection.username,
+            password=connection.password,
+            mechanism=connection.sasl_mechanism,
+            ssl_context=context,
+        )
+    return faust.SSLCredentials(context) if context else None
+
+
+class Agents:
+    """Faust's own acknowledgements are off: it commits past messages whose work is not done."""
+
+    def __init__(
+        self, connection: KafkaConnection, group: str, session_timeout_s: float, engine: Engine
+    ) -> None:
+        self._engine, self._session_timeout_s = engine, session_timeout_s
+        self._topics = {topic_name(connection.prefix, topic): topic for topic in INPUT_TOPICS}
+        self._names = {topic: name for name, topic in self._topics.items()}
+        self._assigned = False
+        self._app: Any = faust.App(
+            group,
+            loop=asyncio.get_running_loop(),
+            broker=[f"kafka://{server}" for server in connection.servers.split(",")],
+            broker_credentials=_credentials(connection),
+            broker_session_timeout=session_timeout_s,
+            broker_heartbeat_interval=min(3.0, session_timeout_s / 4),
+            broker_request_timeout=max(40.0, session_timeout_s + 5),
+            broker_max_poll_records=2000,
+            broker_commit_livelock_soft_timeout=10**9,
+            consumer_auto_offset_reset="earliest",
+            consumer_max_fetch_size=2 * 2**20,
+            key_serializer="raw",
+            value_serializer="raw",
+            store="memory://",
+            stream_buffer_maxsize=256,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            # Selects Faust's assignor, which gives a worker the same partitions of every topic.
+            table_standby_replicas=1,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+        )
+        for name, topic in self._topics.items():
+            self._add_agent(name, topic)
+        self._app.on_partitions_revoked.connect(self._revoked)
+        self._app.on_partitions_assigned.connect(self._on_assigned)
+
+    def _add_agent(self, name: str, topic: Topic) -> None:
+        inbox = self._engine.inbox
+
+        async def forward(stream: Any) -> None:
+            async for event in stream.events():
+                while inbox.is_full:
+                    await asyncio.sleep(0.02)
+                message = event.message
+                source = Source(topic, message.partition)
+                inbox.put(Record(source, message.offset, message.key, message.value))
+
+        self._app.agent(self._app.topic(name, acks=False), name=f"agent.{topic.name}")(forward)
+
+    async def _revoked(self, *_: Any, **__: Any) -> None:
+        await asyncio.to_thread(self._engine.release)
+        await self._commit()
+        self._assigned = False
+
+    async def _on_assigned(self, _: Any, assigned: Set[Any], **__: Any) -> None:
+        sources = {Source(self._topics[each.topic], each.partition) for each in assigned}
+        await asyncio.to_thread(self._engine.assign, sources)
+        self._engine.member_until_s = time.monotonic() + self._session_timeout_s
+        self._assigned = True
+        log.info(
+            "partitions assigned",
+            extra={"partitions": sorted({each.partition for each in sources})},
+        )
+
+    async def _commit(self) -> None:
+        """A commit that the broker takes also proves that the partitions are still ours."""
+        if not self._assigned:
+            return
+        asked_s = time.monotonic()
+        offsets = {
+            TopicPartition(self._names[source.topic], source.partition): offset
+            for source, offset in self._engine.safe_offsets.items()
+        }
+        # Faust's commit would stop the app on any error, even a broker's restart.
+        thread = self._app.consumer._thread
+        try:
+            if offsets:
+                call = thread.call_thread(_commit_or_error, thread._ensure_consumer(), offsets)
+                if error := await asyncio.wait_for(call, self._session_timeout_s):
+                    raise error
+        except (KafkaError, TimeoutError) as error:
+            log.warning("offsets not committed", extra={"cause": repr(error)})
+        else:
+            self._engine.member_until_s = max(
+                self._engine.member_until_s, asked_s + self._session_timeout_s
+            )
+
+    async def serve(self) -> int:
+        """Until SIGTERM or SIGINT; gives the exit status."""
+        stop = asyncio.Event()
+        for signal_number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(signal_number, stop.set)
+        self._engine.start()
+        starting = asyncio.ensure_future(self._app.start())
+        while not stop.is_set():
+            if failure := self._app.crash_reason or (starting.done() and starting.exception()):
+                log.error("the Kafka consumer stopped", extra={"cause": repr(failure)})
+                return 1
+            committing = asyncio.ensure_future(self._commit())
+            stopped = asyncio.ensure_future(stop.wait())
+            await asyncio.wait([committing, stopped], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([stopped], timeout=_COMMIT_EVERY_S)
+            stopped.cancel()
+        log.info("stopping")
+        await asyncio.to_thread(self._engine.finish, _STOP_S)
+        for last_step in (self._commit, self._app.stop):
+            await asyncio.wait([asyncio.ensure_future(last_step())], timeout=5)
+        log.info("stopped")
+        return 0
+
+
+async def _commit_or_error(consumer: Any, offsets: dict[Any, int]) -> Exception | None:
+    try:
+        await consumer.commit(offsets)
+    except KafkaError as error:
+        return error  # type: ignore[no-any-return]
+    return None

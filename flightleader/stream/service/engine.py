@@ -1,0 +1,128 @@
+"""The thread that does the work, and its one way to recover: forget, and read again."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Collection
+from contextlib import suppress
+
+from kafka.errors import KafkaError
+
+from flightleader.errors import InputError
+from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.producer import BrokerUnavailable, Producer
+from flightleader.stream.service.intake import Inbox, Sequencer, Source
+from flightleader.stream.service.processor import Processor, Settings
+from flightleader.stream.service.status import Status
+
+log = logging.getLogger(__name__)
+
+_IDLE_S = 0.25
+_GATHER_S = 0.03  # a farm's frames come in a burst; one step for all is quicker than several
+_LONGEST_PAUSE_S = 5.0
+
+
+class Engine(threading.Thread):
+    def __init__(
+        self, settings: Settings, connection: KafkaConnection, group: str, status: Status
+    ) -> None:
+        super().__init__(name="engine", daemon=True)
+        self.inbox = Inbox()
+        self.safe_offsets: dict[Source, int] = {}  # all before these is durable and settled
+        self.member_until_s = 0.0  # past this, the partitions may be another worker's
+        self._settings, self._connection, self._group, self._status = (
+            settings,
+            connection,
+            group,
+            status,
+        )
+        self._sources: Collection[Source] | None = None
+        self._processor: Processor | None = None
+        self._clients: tuple[Producer, Sequencer] | None = None
+        self._working, self._stopping = threading.Lock(), threading.Event()
+
+    def assign(self, sources: Collection[Source]) -> None:
+        self.release()
+        self.safe_offsets, self._sources = {}, sources
+
+    def release(self) -> None:
+        """Returns once no more is written for the old partitions."""
+        self._sources = None
+        with self._working:
+            self._processor = None
+
+    def finish(self, timeout_s: float) -> None:
+        self._stopping.set()
+        self.join(timeout_s)
+
+    def _may_work(self) -> bool:
+        owns = self._sources is not None and time.monotonic() < self.member_until_s
+        return owns and not self._stopping.is_set()
+
+    def _connected(self) -> tuple[Producer, Sequencer]:
+        if self._clients is None:
+            sequencer = Sequencer(self._connection, self._group, self._status)
+            self._clients = Producer(self._connection), sequencer
+        return self._clients
+
+    def _disconnect(self) -> None:
+        clients, self._clients = self._clients, None
+        for client in clients or ():
+            with suppress(KafkaError, OSError):
+                client.close()
+
+    def _step(self, sources: Collection[Source]) -> None:
+        producer, sequencer = self._connected()
+        if self._processor is None:
+            sequencer.start(sources, self.safe_offsets)
+            self.safe_offsets = dict(sequencer.next)
+            self._processor = Processor(self._settings, sources, producer, self._status)
+        processor = self._processor
+        arrived = self.inbox.take(0 if processor.has_backlog or sequencer.is_behind else _IDLE_S)
+        if arrived and len(arrived) < 1000:
+            time.sleep(_GATHER_S)
+            arrived += self.inbox.take(0)
+        processor.take_in(sequencer.in_order(arrived, time.monotonic()), time.monotonic())
+        processor.settle(time.monotonic(), self._status.counting_as_alive(self._may_work))
+        self.safe_offsets = processor.safe_offsets(sequencer.next)
+
+    def _attempt(self) -> bool:
+        """False if it failed in a way that time, or the operator, may cure."""
+        with self._working:
+            sources = self._sources
+            if sources is None:
+                return True
+            try:
+                self._step(sources)
+            except (OSError, KafkaError, InputError) as error:
+                self._processor = None
+                of_broker = isinstance(error, BrokerUnavailable | KafkaError)
+                self._status.failed("kafka" if of_broker else "store", error)
+                if of_broker:
+                    self._disconnect()
+                return False
+        self._status.ready = True
+        return True
+
+    def run(self) -> None:
+        pause_s = _IDLE_S
+        try:
+            while not self._stopping.is_set():
+                self._status.note_alive()
+                if not self._may_work():
+                    self._status.ready = False
+                    self._stopping.wait(0.05)
+                elif self._attempt():
+                    pause_s = _IDLE_S
+                else:
+                    self._stopping.wait(pause_s)
+                    pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+            with suppress(OSError, InputError):
+                if self._processor:
+                    self._processor.hand_over()
+            self._disconnect()
+        except BaseException:
+            # Going on would skip messages. Nothing unsettled is committed, so a restart is exact.
+            log.exception("the worker stops on an unexpected error")
+            os._exit(1)

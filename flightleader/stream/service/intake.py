@@ -1,0 +1,164 @@
+"""Every message of a partition, once and in order, whatever Faust hands over."""
+
+import threading
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from kafka import KafkaConsumer, TopicPartition
+
+from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.producer import BrokerUnavailable
+from flightleader.stream.service.status import Status
+from flightleader.stream.topics import Topic, topic_name
+
+_MOST_RECORDS = 20_000
+_MOST_BYTES = 24 * 2**20
+_TIMEOUT_MS = 10_000
+_QUIET_S = 3.0
+
+
+class Source(NamedTuple):
+    topic: Topic
+    partition: int
+
+
+class Record(NamedTuple):
+    source: Source
+    offset: int
+    key: bytes | None
+    payload: bytes | None
+
+
+class Inbox:
+    """From the agents to the engine. While it is full the agents wait, and so does the fetcher."""
+
+    def __init__(self) -> None:
+        self._records: deque[Record] = deque()
+        self._bytes_in = self._bytes_out = 0  # each has one writer, so neither needs a lock
+        self._arrival = threading.Event()
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._records) >= _MOST_RECORDS or self._bytes_in - self._bytes_out > _MOST_BYTES
+
+    def put(self, record: Record) -> None:
+        self._bytes_in += len(record.payload or b"")
+        self._records.append(record)
+        if not self._arrival.is_set():
+            self._arrival.set()
+
+    def take(self, timeout_s: float) -> list[Record]:
+        self._arrival.wait(timeout_s)
+        self._arrival.clear()
+        records = [self._records.popleft() for _ in range(len(self._records))]
+        self._bytes_out += sum(len(record.payload or b"") for record in records)
+        return records
+
+
+class Sequencer:
+    """Knows each partition's next offset. It drops repeats and fetches what was skipped.
+
+    Faust can lose messages in a rebalance and still go on. Fetching by offset repairs that, and is
+    also how the engine reads unsettled messages again after an outage.
+    """
+
+    def __init__(self, connection: KafkaConnection, group: str, status: Status) -> None:
+        self._prefix, self._status = connection.prefix, status
+        self._consumer = KafkaConsumer(
+            **connection.client_options()
+            | {
+                "group_id": group,  # only to read its offsets: this consumer never joins
+                "enable_auto_commit": False,
+                "auto_offset_reset": "earliest",
+                "fetch_max_wait_ms": 20,
+                "fetch_max_bytes": 8 * 2**20,
+            }
+        )
+        self.next: dict[Source, int] = {}
+        self._ends: dict[Source, int] = {}
+        self._known: dict[Source, int] = {}  # up to here, messages exist and Faust won't bring them
+        self._seen: dict[Source, int] = {}  # `next` at the last look at the ends
+        self._look_at_s = 0.0
+
+    def close(self) -> None:
+        self._consumer.close(autocommit=False, timeout_ms=1000)
+
+    def _partition(self, source: Source) -> TopicPartition:
+        return TopicPartition(topic_name(self._prefix, source.topic), source.partition)
+
+    def start(self, sources: Iterable[Source], offsets: Mapping[Source, int]) -> None:
+        """From `offsets`, or else from what the group has committed."""
+        partitions = {source: self._partition(source) for source in sources}
+        firsts = (
+            self._consumer.beginning_offsets(list(partitions.values()), _TIMEOUT_MS)
+            if partitions
+            else {}
+        )
+        self.next, self._known, self._seen, self._look_at_s = {}, {}, {}, 0.0
+        for source, partition in partitions.items():
+            offset = offsets.get(source)
+            if offset is None:
+                offset = self._consumer.committed(partition, timeout_ms=_TIMEOUT_MS)
+            if offset is not None and 0 <= offset < firsts[partition]:
+                self._status.expired(source.topic, firsts[partition] - offset)
+            self.next[source] = max(offset or 0, firsts[partition])
+
+    def _fetch(self, source: Source, most_bytes: int) -> list[Record]:
+        partition, records = self._partition(source), []
+        self._consumer.assign([partition])
+        self._consumer.seek(partition, self.next[source])
+        while self.next[source] < self._known[source] and most_bytes > 0:
+            polled = self._consumer.poll(timeout_ms=500, max_records=5000).get(partition, [])
+            records += [Record(source, each.offset, each.key, each.value) for each in polled]
+            most_bytes -= sum(len(each.value or b"") + 500 for each in polled)
+            # The position also moves past transaction markers, which are no messages.
+            position = self._consumer.position(partition, timeout_ms=_TIMEOUT_MS)
+            if position is None:
+                raise BrokerUnavailable(f"Kafka gave no position in {partition.topic}.")
+            if position <= self.next[source]:
+                break
+            self.next[source] = position
+        self._consumer.assign([])
+        self._status.fetched_again(len(records))
+        return records
+
+    def _look_at_ends(self) -> None:
+        """A partition that had messages waiting at the last look and hasn't moved is stuck."""
+        for source, offset in self.next.items():
+            if self._seen.get(source) == offset:
+                self._known[source] = max(self._known.get(source, 0), self._ends[source])
+        partitions = {source: self._partition(source) for source in self.next}
+        ends = self._consumer.end_offsets(list(partitions.values()), _TIMEOUT_MS)
+        self._ends = {source: ends[partition] for source, partition in partitions.items()}
+        self._seen = dict(self.next)
+        self._status.lag(
+            {source: max(0, end - self.next[source]) for source, end in self._ends.items()}
+        )
+
+    @property
+    def _behind(self) -> list[Source]:
+        return [source for source, end in self._known.items() if end > self.next[source]]
+
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._behind)
+
+    def in_order(self, arrived: list[Record], now_s: float) -> list[Record]:
+        records = []
+        for record in arrived:
+            expected = self.next.get(record.source)
+            if record.offset == expected:
+                records.append(record)
+                self.next[record.source] = expected + 1
+            elif expected is not None and record.offset > expected:
+                self._known[record.source] = max(
+                    self._known.get(record.source, 0), record.offset + 1
+                )
+        if self.next and now_s >= self._look_at_s:
+            self._look_at_ends()
+            self._look_at_s = now_s + _QUIET_S
+        behind = self._behind
+        for source in behind:
+            records += self._fetch(source, _MOST_BYTES // 2 // len(behind))
+        return records

@@ -1,0 +1,125 @@
+"""What the worker tells about itself: logs, /healthz, /readyz and /metrics."""
+
+import json
+import logging
+import sys
+import time
+from collections import Counter as Tally
+from collections.abc import Callable, Iterable, Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import polars as pl
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    ProcessCollector,
+    generate_latest,
+)
+
+from flightleader.web import Response
+
+log = logging.getLogger(__name__)
+
+_STUCK_S = 300.0
+_LOG_EVERY_S = 1.0
+_STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            **{name: value for name, value in vars(record).items() if name not in _STANDARD_FIELDS},
+        }
+        if record.exc_info:
+            line["traceback"] = self.formatException(record.exc_info)
+        return json.dumps(line, default=str)
+
+
+def log_as_json() -> None:
+    """Libraries speak from warnings up: below that, Kafka's clients print their settings."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_JsonLines())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("flightleader").setLevel(logging.INFO)
+    logging.captureWarnings(True)
+
+
+class Status:
+    def __init__(self) -> None:
+        self.ready = False
+        self._alive_s, self._letter_logged_s = time.monotonic(), float("-inf")
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        common: dict[str, Any] = {"namespace": "flightleader", "registry": self.registry}
+        self._lag = Gauge("lag_messages", "Not yet read", ["topic", "partition"], **common)
+        self._messages = Counter("messages", "Read", ["topic"], **common)
+        self._windows = Counter(
+            "windows", "Ledger rows, as first settled", ["farm", "source"], **common
+        )
+        self._settled = Gauge("settled_until_seconds", "The ledger's end", ["farm"], **common)
+        self._dead_letters = Counter("dead_letters", "Rejected", ["topic"], **common)
+        self._failures = Counter("write_failures", "Steps to be retried", ["target"], **common)
+        self._fetched_again = Counter("refetched_messages", "Fetched by offset", **common)
+        self._expired = Counter("expired_messages", "Deleted by Kafka unread", ["topic"], **common)
+        for target in ("store", "kafka"):
+            self._failures.labels(target)
+
+    def note_alive(self) -> None:
+        self._alive_s = time.monotonic()
+
+    def counting_as_alive(self, check: Callable[[], bool]) -> Callable[[], bool]:
+        def checked() -> bool:
+            self.note_alive()
+            return check()
+
+        return checked
+
+    def lag(self, messages: Mapping[Any, int]) -> None:
+        self._lag.clear()
+        for (topic, partition), count in messages.items():
+            self._lag.labels(topic, partition).set(count)
+
+    def received(self, topics: Iterable[str]) -> None:
+        for topic, count in Tally(topics).items():
+            self._messages.labels(topic).inc(count)
+
+    def settled(self, farm: str, new_rows: pl.DataFrame | None, until_us: int) -> None:
+        self._settled.labels(farm).set(until_us / 1e6)
+        for source, count in () if new_rows is None else new_rows["source"].value_counts().rows():
+            self._windows.labels(farm, source).inc(count)
+
+    def dead_letter(self, topic: str, partition: int, offset: int, reason: str) -> None:
+        self._dead_letters.labels(topic).inc()
+        if time.monotonic() - self._letter_logged_s >= _LOG_EVERY_S:
+            self._letter_logged_s = time.monotonic()
+            place = {"topic": topic, "partition": partition, "offset": offset}
+            log.warning("dead letter", extra={**place, "cause": reason})
+
+    def failed(self, target: str, error: Exception) -> None:
+        self.ready = False
+        self._failures.labels(target).inc()
+        log.error("step failed and will be retried", extra={"target": target, "cause": str(error)})
+
+    def fetched_again(self, count: int) -> None:
+        self._fetched_again.inc(count)
+
+    def expired(self, topic: str, count: int) -> None:
+        self._expired.labels(topic).inc(count)
+        log.error(
+            "messages expired unread; publish them again", extra={"topic": topic, "count": count}
+        )
+
+    def answer(self, path: str) -> Response:
+        if path == "/metrics":
+            return Response(200, generate_latest(self.registry), CONTENT_TYPE_LATEST)
+        checks = {"/healthz": time.monotonic() - self._alive_s < _STUCK_S, "/readyz": self.ready}
+        if path not in checks:
+            return Response(404, b"Try /healthz, /readyz or /metrics.\n")
+        return Response(200, b"ok\n") if checks[path] else Response(503, b"no\n")

@@ -1,0 +1,78 @@
+"""The topics, and which key and partition a message belongs to."""
+
+from contextlib import closing, suppress
+from enum import StrEnum
+
+from kafka import KafkaAdminClient
+from kafka.errors import TopicAlreadyExistsError
+from kafka.partitioner.default import murmur2
+
+from flightleader.errors import InputError
+from flightleader.stream.connection import KafkaConnection
+
+DEFAULT_PREFIX = "flightleader"
+DEFAULT_PARTITIONS = 4
+_DAY_MS = 86_400_000
+
+
+class Topic(StrEnum):
+    SCADA = "scada"
+    LOADS = "loads"
+    SUMMARIES = "summaries"
+    ALARMS = "alarms"
+    MAINTENANCE = "maintenance"
+    WEATHER = "weather"
+    ALERTS = "alerts"
+    DEAD_LETTERS = "dead-letters"
+
+
+INPUT_TOPICS = tuple(topic for topic in Topic if topic not in (Topic.ALERTS, Topic.DEAD_LETTERS))
+FARM_TOPICS = tuple(topic for topic in INPUT_TOPICS if topic != Topic.LOADS)
+
+
+def topic_name(prefix: str, topic: Topic) -> str:
+    return f"{prefix}.{topic}"
+
+
+def message_key(topic: Topic, farm: str, turbine: str | None) -> bytes:
+    return (f"{farm}/{turbine}" if topic == Topic.LOADS else farm).encode()
+
+
+def partition_of(key: bytes, partitions: int) -> int:
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions
+
+
+def _partition_counts(admin: KafkaAdminClient, prefix: str) -> dict[Topic, int]:
+    names = {topic_name(prefix, topic): topic for topic in Topic}
+    present = sorted(names.keys() & set(admin.list_topics()))
+    described = admin.describe_topics(present) if present else []
+    return {names[each["name"]]: len(each["partitions"]) for each in described}
+
+
+def create_topics(
+    connection: KafkaConnection, partitions: int | None = None, replication: int | None = None
+) -> int:
+    """Create the missing ones, and give the number of partitions that all input topics have."""
+    with connection.explained(), closing(KafkaAdminClient(**connection.client_options())) as admin:
+        existing = _partition_counts(admin, connection.prefix)
+        counts = {existing[topic] for topic in INPUT_TOPICS if topic in existing}
+        counts |= {partitions} if partitions else set()
+        if len(counts) > 1:
+            raise InputError(
+                f"The input topics of {connection.prefix!r} must all have the same number of "
+                f"partitions, but would have {sorted(counts)}. Add partitions to the smaller ones."
+            )
+        count = counts.pop() if counts else DEFAULT_PARTITIONS
+        missing = {
+            topic_name(connection.prefix, topic): {
+                "num_partitions": count if topic in INPUT_TOPICS else 1,
+                "replication_factor": replication or -1,  # -1 is the broker's default
+                "configs": {"retention.ms": str((14 if topic == Topic.LOADS else 90) * _DAY_MS)},
+            }
+            for topic in Topic
+            if topic not in existing
+        }
+        if missing:
+            with suppress(TopicAlreadyExistsError):  # another process was quicker
+                admin.create_topics(missing, wait_for_metadata=True)
+    return count

@@ -1,0 +1,130 @@
+"""What can go wrong while a farm streams. Each mishap sends all the messages it is given."""
+
+import json
+import random
+import time
+from collections.abc import Callable, Sequence
+
+from flightleader.stream.messages import Outgoing
+from flightleader.stream.topics import Topic
+from stack.rig import PARTITIONS, Rig
+
+Messages = Sequence[Outgoing]
+
+
+def _first_part(messages: Messages) -> int:
+    """Ends inside a leader's window where there are load blocks, and else inside a farm's."""
+    blocks = [place for place, message in enumerate(messages) if message[0] == Topic.LOADS]
+    return blocks[len(blocks) // 2 - len(blocks) // 50] if blocks else len(messages) // 2 + 1
+
+
+def _midway(rig: Rig, messages: Messages, happen: Callable[[], object]) -> None:
+    cut, worker = _first_part(messages), rig.workers[0].wait_ready()
+    read_before = worker.metric("flightleader_messages_total")
+    rig.send(messages[:cut])
+    deadline_s = time.monotonic() + 1.5  # this worker may have none of their partitions
+    while (
+        worker.metric("flightleader_messages_total") == read_before
+        and time.monotonic() < deadline_s
+    ):
+        time.sleep(0.01)
+    happen()
+    rig.send(messages[cut:])
+
+
+def nothing(rig: Rig, messages: Messages, _: random.Random) -> None:
+    rig.send(messages)
+
+
+def kill_9(rig: Rig, messages: Messages, _: random.Random) -> None:
+    """The new worker starts on an empty disk, as every worker of the rig does."""
+    _midway(rig, messages, lambda: rig.retire(rig.workers[0], kill=True))
+    rig.start_worker()
+
+
+def clean_restart(rig: Rig, messages: Messages, _: random.Random) -> None:
+    def stop() -> None:
+        if status := rig.retire(rig.workers[0], kill=False):
+            raise RuntimeError(f"SIGTERM ended the worker with status {status}")
+
+    _midway(rig, messages, stop)
+    rig.start_worker()
+
+
+def join_and_leave(rig: Rig, messages: Messages, _: random.Random) -> None:
+    """Messages keep coming throughout both rebalances."""
+    first, joining = rig.workers[0].wait_ready(), rig.start_worker()
+    size, sent = len(messages) // 300 + 1, 0
+    while joining.get("/readyz")[0] != 200:
+        joining.check()
+        part = messages[sent : min(sent + size, len(messages) // 2)]
+        rig.send(part)
+        sent += len(part)
+        time.sleep(0.08)
+    _midway(rig, messages[sent:], lambda: rig.retire(first, kill=False))
+
+
+def broker_restart(rig: Rig, messages: Messages, _: random.Random) -> None:
+    def restart() -> None:
+        rig.kafka.stop()
+        rig.kafka.start()
+
+    _midway(rig, messages, restart)
+
+
+def store_outage(rig: Rig, messages: Messages, _: random.Random, seconds: float = 8) -> None:
+    try:
+        _midway(rig, messages, rig.influx.stop)
+        time.sleep(seconds)
+    finally:
+        rig.influx.start()
+
+
+def sent_twice(rig: Rig, messages: Messages, _: random.Random) -> None:
+    rig.send(message for message in messages for _ in range(2))
+    rig.send(messages[len(messages) // 3 :])
+
+
+def shuffled_and_late(rig: Rig, messages: Messages, chance: random.Random) -> None:
+    """A tenth comes after all the rest has been closed and settled, and on any partition."""
+    mixed = chance.sample(list(messages), len(messages))
+    rig.send(mixed[len(mixed) // 10 :])
+    rig.drain()
+    for partition in range(PARTITIONS):
+        rig.send(mixed[: len(mixed) // 10][partition::PARTITIONS], partition)
+
+
+def poison_messages(example: Outgoing) -> list[Outgoing]:
+    """Made from a SCADA frame. Each is a dead letter."""
+    topic, key, payload = example
+    changes = [{"turbine": "nobody"}, {"farm": "nowhere"}, {"time": "2090-01-01T00:00:00Z"}]
+    payloads = [json.dumps(json.loads(payload) | change).encode() for change in changes]
+    payloads += [b"", b"\xff\x00", payload[:-5], b"[" * 5000, payload + b" " * 900_000 + b"x"]
+    return [Outgoing(topic, key, each) for each in payloads] + [Outgoing(Topic.LOADS, key, payload)]
+
+
+def poison(rig: Rig, messages: Messages, _: random.Random) -> None:
+    example = next(message for message in messages if message[0] == Topic.SCADA)
+    _midway(rig, messages, lambda: rig.send(poison_messages(example)))
+
+
+def replay_from_zero(rig: Rig, messages: Messages, _: random.Random) -> None:
+    rig.send(messages)
+    rig.drain()
+    for worker in list(rig.workers):
+        rig.retire(worker, kill=False)
+    rig.rewind()
+    rig.start_worker()
+
+
+MISHAPS = (
+    kill_9,
+    clean_restart,
+    join_and_leave,
+    broker_restart,
+    store_outage,
+    sent_twice,
+    shuffled_and_late,
+    poison,
+    replay_from_zero,
+)

@@ -1,0 +1,168 @@
+"""Workers on real servers, with topics and a database of their own."""
+
+import os
+import sys
+import time
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
+
+from kafka import KafkaConsumer, TopicPartition
+from kafka.errors import KafkaError
+from polars.testing import assert_frame_equal
+
+from flightleader.jobs.ledger_state import read_state
+from flightleader.ledger.ranking import TOTALS
+from flightleader.ledger.tables import RESULT_TABLES
+from flightleader.store.base import Store
+from flightleader.store.locations import open_store
+from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.messages import Outgoing
+from flightleader.stream.producer import Producer
+from flightleader.stream.topics import INPUT_TOPICS, create_topics, topic_name
+from stack.processes import HOST, Child, free_port
+from stack.servers import Influx, Kafka
+
+PARTITIONS = 4
+
+
+class Worker(Child):
+    def __init__(
+        self, arguments: Sequence[str | Path], folder: Path, environment: Mapping[str, str]
+    ) -> None:
+        self.port = free_port()
+        command = [sys.executable, "-m", "flightleader", "worker", *arguments]
+        # A home and a temporary folder that are new and empty: a worker must need nothing on disk.
+        disk = folder / f"worker-{self.port}"
+        disk.mkdir(parents=True)
+        environment = {**os.environ, **environment, "HOME": str(disk), "TMPDIR": str(disk)}
+        super().__init__(
+            [*command, "--status", f"{HOST}:{self.port}"], disk.with_suffix(".log"), environment
+        )
+
+    def get(self, path: str) -> tuple[int, str]:
+        try:
+            with build_opener(ProxyHandler({})).open(
+                f"http://{HOST}:{self.port}{path}", timeout=10
+            ) as reply:
+                return reply.status, reply.read().decode()
+        except HTTPError as error:
+            return error.code, ""
+        except OSError:
+            return 0, ""
+
+    def metric(self, name: str) -> float:
+        """The sum of the samples whose line starts with `name`."""
+        lines = self.get("/metrics")[1].splitlines()
+        return sum(float(line.rsplit(" ", 1)[1]) for line in lines if line.startswith(name))
+
+    def wait_ready(self) -> Self:
+        self.wait_until(lambda: self.get("/readyz")[0] == 200)
+        return self
+
+
+class Rig:
+    def __init__(
+        self,
+        kafka: Kafka,
+        influx: Influx,
+        farm_files: Sequence[Path],
+        folder: Path,
+        grace_s: float = 1,
+    ) -> None:
+        self.kafka, self.influx, self.folder = kafka, influx, folder
+        self._farm_files, self._grace_s = farm_files, grace_s
+        self.prefix = f"t{uuid.uuid4().hex[:10]}"
+        self.url = f"{influx.url}/{self.prefix}"
+        self.connection = KafkaConnection.from_environment(kafka.bootstrap, self.prefix)
+        create_topics(self.connection, PARTITIONS)
+        self.workers: list[Worker] = []
+        self.producer = Producer(self.connection)
+        self.group = f"{self.prefix}-workers"
+        self.reader = KafkaConsumer(
+            **self.connection.client_options()
+            | {"group_id": self.group, "enable_auto_commit": False}
+        )
+        self.partitions = [
+            TopicPartition(topic_name(self.prefix, topic), partition)
+            for topic in INPUT_TOPICS
+            for partition in range(PARTITIONS)
+        ]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self.workers:
+            worker.kill()
+        self.producer.close()
+        self.reader.close(autocommit=False)
+
+    def store(self, farm_name: str) -> Store:
+        return open_store(self.url, farm_name, create=True)
+
+    def start_worker(self, environment: Mapping[str, str] | None = None) -> Worker:
+        options = {
+            "--store": self.url,
+            "--kafka": self.kafka.bootstrap,
+            "--topic-prefix": self.prefix,
+            "--grace-s": str(self._grace_s),
+            "--session-timeout-s": "6",
+        }
+        arguments = [*self._farm_files, *(word for pair in options.items() for word in pair)]
+        self.workers.append(Worker(arguments, self.folder, environment or {}))
+        return self.workers[-1]
+
+    def retire(self, worker: Worker, kill: bool) -> int:
+        self.workers.remove(worker)
+        worker.kill() if kill else worker.stop()
+        return worker.wait()
+
+    def send(self, messages: Iterable[Outgoing], partition: int | None = None) -> None:
+        for topic, key, payload in messages:
+            self.producer.send(topic, key, payload, partition=partition)
+        self.producer.flush()
+
+    def wait_until(self, done: Callable[[], bool], timeout_s: float = 180) -> None:
+        def checked() -> bool:
+            for worker in self.workers:
+                worker.check()
+            return done()
+
+        self.workers[0].wait_until(checked, timeout_s)
+
+    def _all_committed(self) -> bool:
+        with suppress(KafkaError):
+            ends = self.reader.end_offsets(self.partitions, 5000)
+            if all(
+                self.reader.committed(each, timeout_ms=5000) == end
+                for each, end in ends.items()
+                if end
+            ):
+                # Work on one topic may have written to another meanwhile.
+                return bool(ends == self.reader.end_offsets(self.partitions, 5000))
+        time.sleep(0.2)
+        return False
+
+    def drain(self, *stores: Store) -> None:
+        """Until every message is committed, which the workers do only once it is settled."""
+        self.wait_until(
+            lambda: self._all_committed() and not any(read_state(s).pending for s in stores)
+        )
+
+    def rewind(self) -> None:
+        """Set the group back to offset zero. No worker may be running."""
+        self.reader.assign(self.partitions)
+        for partition in self.partitions:
+            self.reader.seek(partition, 0)
+        self.reader.commit()
+        self.reader.assign([])
+
+
+def assert_same_results(streamed: Store, expected: Store) -> None:
+    for table in (*RESULT_TABLES, TOTALS):
+        assert_frame_equal(streamed.read(table), expected.read(table), rel_tol=1e-9, abs_tol=1e-12)
