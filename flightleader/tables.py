@@ -128,8 +128,31 @@ LOADS = Table(
     },
 )
 
-# `time` is the alarm's start.
-ALARMS = Table("alarms", ("turbine", "code"), {"end": TIME, "message": TEXT})
+# `time` is the alarm's start. `category` and `system` are the log's own, where it has them.
+ALARMS = Table(
+    "alarms", ("turbine", "code"), {"end": TIME, "message": TEXT, "category": TEXT, "system": TEXT}
+)
+
+# `time` is the action's start.
+MAINTENANCE = Table(
+    "maintenance",
+    ("turbine", "action"),  # what was done, in the user's words
+    {
+        "end": TIME,
+        "type": TEXT,  # of its event: reset, corrective, condition_based or preventive
+        "job": TEXT,  # the work order
+        **dict.fromkeys(("system", "component", "repair_class"), TEXT),
+        "crew": FLOAT,
+        "vessel": TEXT,
+        "travel_h": FLOAT,
+        "logistic_h": FLOAT,
+        "waiting_h": FLOAT,  # for weather
+        "spares": TEXT,
+        "spares_cost": FLOAT,
+        "weather": TEXT,
+        "description": TEXT,
+    },
+)
 
 # A met mast at hub height and a wave buoy, for the farm as a whole.
 WEATHER = Table(

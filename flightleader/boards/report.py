@@ -4,9 +4,19 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from flightleader.boards.data import ReportData
-from flightleader.boards.pages import about, causes, history, model, overview, quality
+from flightleader.boards.pages import (
+    about,
+    causes,
+    events,
+    history,
+    lifetime,
+    model,
+    overview,
+    quality,
+)
 from flightleader.boards.shell import Document, Page, render_document, write_html
 from flightleader.boards.wording import counted, moment
+from flightleader.jobs.events import event_list
 from flightleader.jobs.results import Results
 
 # A page that has nothing to say about a farm returns None.
@@ -15,20 +25,27 @@ PAGES: tuple[PageMaker, ...] = (
     overview.page,
     causes.page,
     history.page,
+    lifetime.page,
+    events.page,
     quality.page,
     model.page,
     about.page,
 )
+# Those that a farm with only alarms and maintenance has.
+LOG_PAGES: tuple[PageMaker, ...] = (events.page,)
 
 
 def render_report(
     results: Results, *, pages: Sequence[PageMaker] = PAGES, refresh_s: float | None = None
 ) -> str:
     data, config, extent = ReportData(results), results.farm.config, results.extent
+    kind = "Fatigue"
+    if extent.is_empty and (logged := event_list(results.farm, results.store).logged).end_us:
+        kind, extent, pages = "Event", logged, [make for make in pages if make in LOG_PAGES]
     period = f"{moment(extent.start_us)} to {moment(extent.end_us)} UTC"
     worst = (each.rows[0]["turbine"] for each in data.indicators if each.is_ranked)
     document = Document(
-        title=f"Fatigue report: {config.name}",
+        title=f"{kind} report: {config.name}",
         subtitle=f"{counted(len(data.turbines), 'turbine')} · {period}",
         pages=[page for make in pages if (page := make(data))],
         simulated=config.simulated,

@@ -19,6 +19,7 @@ _COMMANDS = {
     "lifetime": "lifetime:lifetime",
     "layout": "lifetime:layout",
     "validation": "validation:validation",
+    "events": "events:events",
     "ledger": "details:ledger",
     "quality": "details:quality",
     "report": "details:report",

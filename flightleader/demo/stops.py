@@ -133,5 +133,5 @@ def alarm_log(scenario: Scenario, stops: Stops, switch: Floats, emergency: Mask)
         start_us, end_us = moment_us(first, place), moment_us(last, place)
         for raised in (code, *_CAUSES[code].shower):
             rows.append((start_us, turbines[place], raised, end_us, _CAUSES[raised].message))
-    schema = {**ALARMS.schema, "time": pl.Int64(), "end": pl.Int64()}
-    return ALARMS.merge(pl.DataFrame(rows, schema=schema, orient="row"))
+    schema = {"time": int, "turbine": str, "code": str, "end": int, "message": str}
+    return ALARMS.merge(pl.DataFrame(rows, schema=pl.Schema(schema), orient="row"))

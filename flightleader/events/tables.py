@@ -33,6 +33,11 @@ EVENTS = Table(
         "waiting_h": FLOAT,  # for weather
         "travel_h": FLOAT,
         "repair_h": FLOAT,
+        "end_ms": COUNT,  # Unix time; for an open event, the latest that the farm's data reaches
+        "codes": TEXT,  # the trigger codes, with spaces between
+        # An action may come before the first stop or after the last restart.
+        "first_record": TIME,
+        "last_record": TIME,  # null while the event is open
     },
 )
 
@@ -47,5 +52,9 @@ STOPS = Table(
         "category": TEXT,  # an alarm category, or "unknown"
         "event_type": TEXT,
         "lost_energy_kwh": FLOAT,
+        "end_ms": COUNT,
     },
 )
+
+# The ledger's damage in the windows that an event's stops touch. `time` is the event's start.
+EVENT_DAMAGE = Table("event_damage", ("turbine", "indicator"), {"event_id": TEXT, "damage": FLOAT})

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from flightleader.errors import InputError
+from flightleader.farm.alarm_settings import AlarmCode as AlarmCode
+from flightleader.farm.alarm_settings import EventSettings as EventSettings
 from flightleader.farm.indicators import Indicator
 from flightleader.farm.inputs import Inputs, LayoutSource
 from flightleader.farm.layout import Layout
+from flightleader.farm.lifetime_settings import LifetimeSettings
 from flightleader.farm.section import Section
 
 
@@ -38,17 +41,6 @@ class MetMast(Section):
     free_sectors_deg: list[tuple[float, float]] = []
 
 
-class AlarmCode(Section):
-    category: Literal[
-        "fault", "emergency", "grid", "environment", "maintenance", "requested", "warning", "ok"
-    ]
-    system: str | None = None
-
-
-class EventSettings(Section):
-    merge_gap_min: float = Field(default=60, ge=0)
-
-
 class TrainingSettings(Section):
     seed: int = Field(default=0, ge=0, lt=2**31)
 
@@ -68,6 +60,7 @@ class FarmConfig(Section):
     training: TrainingSettings = TrainingSettings()
     alarm_codes: dict[str, AlarmCode] = {}
     events: EventSettings = EventSettings()
+    lifetime: LifetimeSettings = LifetimeSettings()
 
 
 @dataclass(frozen=True)

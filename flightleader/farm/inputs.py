@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
+from flightleader.farm.alarm_settings import Category
 from flightleader.farm.section import Section
 
 _FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", re.IGNORECASE)
@@ -108,8 +109,14 @@ class LoadsSource(Source):
     start_time: datetime | dict[str, datetime] | None = None
 
 
+class AlarmSource(Source):
+    categories: dict[str, Category] = {}  # from the log's words, or globs of them
+    stamp: Literal["start", "end"] | None = None  # of stop timers
+
+
 class Inputs(Section):
     scada: ScadaSource | None = None
     loads: LoadsSource | None = None
     dels: WindowSource | None = None
-    alarms: Source | None = None
+    alarms: AlarmSource | None = None
+    maintenance: Source | None = None

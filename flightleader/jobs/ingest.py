@@ -9,6 +9,7 @@ import polars as pl
 from msgspec import Struct
 
 from flightleader.clock import Span, iso, to_us
+from flightleader.events.alarms import merged_alarms
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.count_loads import LoadCounter
@@ -20,6 +21,7 @@ from flightleader.readers.loads import read_load_blocks
 from flightleader.readers.source import section_files
 from flightleader.store.base import Store
 from flightleader.tables import (
+    ALARMS,
     FAST_SCADA,
     LOADS,
     Table,
@@ -81,6 +83,9 @@ class _Spool:
 
 
 def _store_spooled(store: Store, table: Table, spool: _Spool, feedback: Feedback) -> None:
+    if table is ALARMS:
+        _store_alarms(store, spool, feedback)
+        return
     conflicts, first = 0, ""
     for month, rows in spool.months(table):
         merged = table.merge(rows)
@@ -93,6 +98,36 @@ def _store_spooled(store: Store, table: Table, spool: _Spool, feedback: Feedback
             f"{conflicts} row(s) of {table.name} stand twice with different values, the first "
             f"for {first}. The one read last is used. If clocks changed then, set `timezone`."
         )
+
+
+def _store_alarms(store: Store, spool: _Spool, feedback: Feedback) -> None:
+    """An alarm keeps its latest end. For the rest, the files correct the store."""
+    shortened = 0
+    for month, read in spool.months(ALARMS):
+        stored = store.read(ALARMS, month, ["end"]).rename({"end": "held"})
+        rows = merged_alarms(read).join(stored, on=ALARMS.key, how="left")
+        shortened += rows.filter(pl.col("end") < pl.col("held")).height
+        _store_changes(
+            store, ALARMS, month, rows.with_columns(end=pl.max_horizontal("end", "held"))
+        )
+    if shortened:
+        feedback.warn(
+            f"{shortened} alarm(s) are stored with a later end than the files give, and keep it. "
+            "If the files are right, use `run --reimport`."
+        )
+
+
+def ingest_logs(farm: Farm, store: Store, feedback: Feedback) -> None:
+    """As `ingest`, for alarms and maintenance alone."""
+    with tempfile.TemporaryDirectory(prefix="flightleader-") as folder:
+        spool, logs = (
+            _Spool(Path(folder)),
+            [TABLE_INPUTS[name] for name in ("alarms", "maintenance")],
+        )
+        for table, read in logs:
+            spool.add(table, read(farm, feedback, None))
+        for table, _ in logs:
+            _store_spooled(store, table, spool, feedback)
 
 
 def _count_loads(farm: Farm, store: Store, paths: list[Path], feedback: Feedback) -> None:

@@ -8,6 +8,7 @@ import polars as pl
 from flightleader import tables
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
+from flightleader.readers.maintenance import read_maintenance
 from flightleader.readers.observations import read_alarms, read_dels, read_scada
 
 Reader = Callable[[Farm, Feedback, Sequence[Path] | None], Iterator[pl.DataFrame]]
@@ -16,4 +17,5 @@ TABLE_INPUTS: dict[str, tuple[tables.Table, Reader]] = {
     "scada": (tables.SCADA, read_scada),
     "dels": (tables.LOADS, read_dels),
     "alarms": (tables.ALARMS, read_alarms),
+    "maintenance": (tables.MAINTENANCE, read_maintenance),
 }

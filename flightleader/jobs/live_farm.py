@@ -17,6 +17,7 @@ from flightleader.jobs.ledger_state import (
     settings_fingerprint,
     write_state,
 )
+from flightleader.jobs.live_events import LOG_TABLES, LiveEvents
 from flightleader.jobs.models import has_whole_model, load_bundle, read_promotions
 from flightleader.jobs.settling import settle_span, spans_to_settle, stored_months, update_extent
 from flightleader.jobs.totals import RunningTotals
@@ -83,6 +84,7 @@ class LiveFarm:
         self._refused_version: str | None = None
         self._poll_at_s = self._renew_at_s = float("-inf")
         self._totals_are_stale = False
+        self._events = LiveEvents(farm, store)
         self.state = read_state(store)
         if self.state.settings != settings_fingerprint(farm):
             self._settle_everything(settings=settings_fingerprint(farm))
@@ -137,8 +139,13 @@ class LiveFarm:
         if LOADS.name in rows:
             _without_poorer(self.store, rows)
         for table, _ in frames:
-            if table.name in rows:
+            if table.name not in rows:
+                continue
+            if table in LOG_TABLES:
+                self._events.observe(table, rows[table.name])
+            else:
                 self.store.upsert(table, rows[table.name])
+        self._events.update(self.state.extent)
 
     def expect(
         self, time_us: int, reporter: str | None, source: Hashable, offset: int, now_s: float
@@ -176,6 +183,7 @@ class LiveFarm:
 
     def _settle(self, span: Span, extent: Span) -> pl.DataFrame:
         self._totals.forget(span)
+        self._events.settled(span)
         self._totals_are_stale = True
         return settle_span(self.farm, self.store, self.bundle, span, extent)
 
@@ -192,6 +200,7 @@ class LiveFarm:
             self._extend(changed, extent)
             return None
         ledgers = [self._settle(span, extent) for span in work]
+        self._events.update(extent)
         self._save(replace(self.state, extent=extent))
         new = pl.col("time").to_physical() >= old.end_us
         return pl.concat(ledgers).filter(new) if ledgers else None
@@ -202,6 +211,7 @@ class LiveFarm:
         end_us = min(first.end_us, first.whole_days().start_us + days * DAY_US)
         piece = next(Span(first.start_us, end_us).by_month())
         ledger = self._settle(piece, self.state.extent)
+        self._events.update(self.state.extent)
         self._save(replace(self.state, pending=merged([Span(piece.end_us, first.end_us), *rest])))
         return ledger
 

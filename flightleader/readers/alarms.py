@@ -1,4 +1,4 @@
-"""Alarm logs with one row for each alarm."""
+"""Alarm logs of every form, as one row for each alarm."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,59 +7,82 @@ import polars as pl
 
 from flightleader import tables
 from flightleader.farm.config import Farm
+from flightleader.farm.inputs import AlarmSource
 from flightleader.feedback import Feedback
-from flightleader.readers import names
+from flightleader.readers.alarm_words import CLEARED, RAISED, WORD_COLUMNS, log_categories
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
+from flightleader.readers.periods import PERIOD_COLUMNS, Periods, identifiers
 from flightleader.readers.source import SourceReader
+from flightleader.readers.stop_timers import TIMER_COLUMNS, read_timers
 from flightleader.readers.table import LINE
 
 _COLUMNS = {
-    "turbine": names.TURBINE,
-    "code": Wanted(("alarm_code",), is_number=False),
-    "start": Wanted(("Timestamp start", "start_time", "time_on"), is_number=False),
-    "end": Wanted(("Timestamp end", "end_time", "time_off"), is_number=False),
+    **PERIOD_COLUMNS,
+    "code": Wanted(("alarm_code", "status_code", "wtc_AlarmCde_endvalue"), is_number=False),
     "message": Wanted(("description",), is_number=False),
+    "system": Wanted(is_number=False),
+    **WORD_COLUMNS,
+    **TIMER_COLUMNS,
 }
 
 
-def _checked_ends(cells: Cells, chunk: pl.DataFrame, start: pl.Series, end: pl.Series) -> pl.Series:
-    backwards = (end < start).fill_null(False)
-    finding = "alarms end before they start, so their end counts as unknown"
-    cells.table.note(finding, chunk[LINE].filter(backwards))
-    return end.set(backwards, None)
+def _read_log(reader: SourceReader, source: AlarmSource, cells: Cells) -> Iterator[pl.DataFrame]:
+    """With `raised`, if a row tells only that an alarm came or went."""
+    cells.require("code")
+    periods = Periods(reader, cells, "alarms")
+    for chunk in cells.chunks():
+        rows = periods.read(chunk).with_columns(
+            identifiers(cells, chunk, "code"), *log_categories(cells, chunk, source.categories)
+        )
+        rows = rows.with_columns(
+            cells.text(chunk, name) for name in ("message", "system") if name in cells.places
+        )
+        if "status" in cells.places and "end" not in cells.places:
+            states = dict.fromkeys(RAISED, True) | dict.fromkeys(CLEARED, False)
+            words = identifiers(cells, chunk, "status").str.to_lowercase()
+            rows = rows.with_columns(raised=words.replace_strict(states, default=None))
+        rows = reader.placed(cells.table, rows, time="start")
+        uncoded = rows.filter(pl.col("code").is_null())
+        cells.table.note("rows without a code are left out", uncoded[LINE])
+        yield rows.drop_nulls("code").rename({"start": "time"})
+
+
+def _paired(switches: pl.DataFrame) -> pl.DataFrame:
+    """Each alarm that was raised, ended by the next row that clears its code."""
+    raised = pl.col("raised")
+    # With equal stamps, an alarm that stands is cleared first, and one that doesn't is raised.
+    moments = switches.group_by("turbine", "code", "time").agg(on=raised.any(), off=~raised.all())
+    own = ("turbine", "code")
+    stood = pl.when(pl.col("on") != pl.col("off")).then("on").forward_fill().shift().over(own)
+    next_off = pl.when("off").then("time").shift(-1).backward_fill().over(own)
+    ends = moments.sort("time").select(
+        *own,
+        "time",
+        end=pl.when(pl.col("off") & ~stood.fill_null(False)).then("time").otherwise(next_off),
+    )
+    return switches.filter(raised).drop("end").join(ends, on=[*own, "time"], maintain_order="left")
 
 
 def read_alarms(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.ALARMS`, in the order of the files."""
-    if farm.config.inputs.alarms is None:
+    """Chunks of `tables.ALARMS`. A key may come more than once."""
+    source = farm.config.inputs.alarms
+    if source is None:
         return
     reader = SourceReader(farm, "alarms", _COLUMNS, feedback)
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
-        cells.require("code")
-        cells.require("start")
-        starts = reader.times(cells, "start")
-        ends = reader.times(cells, "end") if "end" in cells.places else None
-        for chunk in cells.chunks():
-            start = starts.read(chunk)
-            rows = chunk.select(
-                LINE,
-                reader.turbines(cells, chunk),
-                cells.text(chunk, "code").str.replace(r"^(\d+)\.0$", "${1}"),
-                start=start,
-            )
-            if ends:
-                end = ends.read_end(chunk, starts, start)
-                rows = rows.with_columns(end=_checked_ends(cells, chunk, start, end))
-            if "message" in cells.places:
-                rows = rows.with_columns(cells.text(chunk, "message"))
-            rows = reader.placed(cells.table, rows, time="start")
-            uncoded = rows.filter(pl.col("code").is_null())
-            cells.table.note("rows without a code are left out", uncoded[LINE])
-            if rows.height > uncoded.height:
-                yield tables.ALARMS.conform(rows.drop_nulls("code").rename({"start": "time"}))
+        has_timers = any(name in cells.places for name in TIMER_COLUMNS)
+        return (read_timers if has_timers else _read_log)(reader, source, cells)
 
-    yield from reader.read("Reading alarms", paths, read)
+    switches = []  # an alarm may be raised in one file and cleared in another
+    for rows in reader.read("Reading alarms", paths, read):
+        if "raised" in rows.columns:
+            switches.append(rows.drop_nulls("raised"))
+            rows = rows.filter(pl.col("raised").is_null())
+        if rows.height:
+            yield tables.ALARMS.conform(rows)
+    if switches and (rows := _paired(pl.concat(switches, how="diagonal"))).height:
+        yield tables.ALARMS.conform(rows)

@@ -13,6 +13,7 @@ from msgspec import Meta, Struct
 
 from flightleader import tables
 from flightleader.clock import WINDOW_US, to_us
+from flightleader.farm.alarm_settings import Category, EventType
 from flightleader.stream.envelope import (
     MAX_MESSAGE_BYTES,
     BadMessage,
@@ -45,6 +46,13 @@ _WIRE_TYPES: dict[pl.DataType, Any] = {
 }
 _NARROWER: dict[tuple[str, str], Any] = {
     ("scada", "status"): Literal[tables.STATUSES],
+    ("alarms", "category"): Category,
+    ("maintenance", "type"): EventType,
+    **{
+        ("maintenance", name): Annotated[float, Meta(ge=0)]
+        for name, dtype in tables.MAINTENANCE.fields.items()
+        if dtype == tables.FLOAT
+    },
     ("loads", "origin"): Literal["counted", "imported"],
     ("loads", "wohler_m"): Annotated[float, Meta(ge=1, le=25)],
     ("loads", "coverage"): Annotated[float, Meta(ge=0, le=1.01)],

@@ -199,7 +199,7 @@ def test_greenbyte_zip(read, feedback, tmp_path):
         archive.writestr("Turbine_Data.csv", above + header + "2024-03-13 01:00:00,7.5,NaN,900\n")
         archive.writestr("Status.csv", above + "Timestamp start,Code\n2024-03-13 01:00:00,5\n")
     assert read(name="all.zip").rows() == [(START, "T2", 7.5, None, 900)]
-    assert read(name="all.zip", section="alarms").rows() == [(START, "T2", "5", None, None)]
+    assert read(name="all.zip", section="alarms").rows() == [(START, "T2", "5", *[None] * 4)]
     assert warned(feedback, "passed over", "Status.csv")
 
 
@@ -266,7 +266,7 @@ def test_alarms_keep_their_text_and_report_an_end_before_the_start(read, feedbac
         ("8", '5" bolt'),
         ("9", None),
     ]
-    assert (rows["end"] - rows["time"]).to_list() == [None, None, timedelta(minutes=20)]
+    assert (rows["end"] - rows["time"]).to_list() == [None, timedelta(0), timedelta(minutes=20)]
     assert warned(feedback, "end before they start", "1 in all", "line 5")
 
 

@@ -1,0 +1,111 @@
+"""`flightleader events`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import polars as pl
+import typer
+
+from flightleader.cli.options import (
+    FarmFile,
+    OnlyTurbine,
+    Since,
+    StoreLocation,
+    Until,
+    chosen_span,
+    selection,
+)
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.clock import Span
+from flightleader.errors import InputError
+from flightleader.events.listing import action_rows, event_rows
+from flightleader.events.tables import EVENT_TYPES
+from flightleader.jobs.events import EventList
+from flightleader.jobs.run import events_job, has_logs
+from flightleader.readers.farm_file import load_farm
+from flightleader.store.locations import open_store
+
+EventType = StrEnum("EventType", EVENT_TYPES)  # type: ignore[misc]
+
+_ALL_TIME = Span(-(2**60), 2**60)
+_MOST_TABLE_ROWS = 2000
+
+
+def _readable(row: dict[str, Any]) -> dict[str, Any]:
+    energy_kwh = row["lost_energy_kwh"]
+    return {
+        "turbine": row["turbine"],
+        "start (UTC)": f"{row['start']:%Y-%m-%d %H:%M:%S}",
+        "end": f"{row['end']:%Y-%m-%d %H:%M:%S}" if row["end"] else "open",
+        "type": row["type"],
+        "codes": row["trigger_codes"],
+        "system": row["system"],
+        "duration h": round(row["duration_h"], 2),
+        "downtime h": round(row["downtime_h"], 2),
+        "lost kWh": None if energy_kwh is None else round(energy_kwh),
+        "actions": row["actions"],
+    }
+
+
+def _print_latest(rows: list[dict[str, Any]]) -> None:
+    title = None
+    if len(rows) > _MOST_TABLE_ROWS:
+        title = f"The last {_MOST_TABLE_ROWS:,} of {len(rows):,} events. --csv gives them all."
+    print_table([_readable(row) for row in rows[-_MOST_TABLE_ROWS:]], title)
+
+
+def _chosen(listed: EventList, wanted: list[pl.Expr], span: Span) -> pl.DataFrame:
+    start, end = pl.col("start").to_physical(), pl.col("end").to_physical()
+    overlaps = (start < span.end_us) & (
+        (start >= span.start_us) | (end > span.start_us).fill_null(True)
+    )
+    return event_rows(listed.events, listed.damage).filter(*wanted, overlaps)
+
+
+def events(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    turbine: OnlyTurbine = None,
+    kind: Annotated[EventType | None, typer.Option("--type", help="Only this type.")] = None,
+    system: Annotated[str | None, typer.Option(help="Only this main system.")] = None,
+    since: Since = None,
+    until: Until = None,
+    only_open: Annotated[bool, typer.Option("--open", help="Only events still open.")] = False,
+    actions: Annotated[bool, typer.Option("--actions", help="List their actions.")] = False,
+    unknown_codes: Annotated[
+        bool, typer.Option("--unknown-codes", help="List the farm's codes without a category.")
+    ] = False,
+    xlsx: Annotated[Path | None, typer.Option(help="Write a workbook instead.")] = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """List the events that alarms and maintenance actions make."""
+    if actions and unknown_codes:
+        raise InputError("Choose one of --actions and --unknown-codes.")
+    farm = load_farm(farm_file)
+    wanted, span = [selection(farm, turbine)], chosen_span(since, until, _ALL_TIME)
+    wanted += [pl.col("type") == kind.value] if kind else []
+    wanted += [pl.col("system").str.to_lowercase() == system.lower()] if system else []
+    wanted += [pl.col("end").is_null()] if only_open else []
+    opened = open_store(store, farm.config.name, create=has_logs(farm))
+    feedback = ConsoleFeedback()
+    listed = events_job(farm, opened, feedback)
+    if system and system.lower() not in listed.events["system"].str.to_lowercase():
+        known = ", ".join(listed.events["system"].drop_nulls().unique().sort()) or "none"
+        feedback.warn(f"No event has the system {system!r}. The systems are: {known}.")
+    rows = _chosen(listed, wanted, span)
+    done = action_rows(listed.actions, rows)
+    if xlsx:
+        from flightleader.boards.workbook import write_workbook
+
+        sheets = {"Events": rows, "Actions": done, "Unknown codes": listed.unknown_codes}
+        write_workbook(sheets, xlsx)
+        if not (as_json or as_csv):
+            print(f"Workbook: {xlsx.resolve()}")
+            return
+    if actions or unknown_codes:
+        print_rows((done if actions else listed.unknown_codes).to_dicts(), as_json, as_csv)
+    else:
+        shown = rows.to_dicts()
+        print_rows(shown, as_json, as_csv, lambda: _print_latest(shown))

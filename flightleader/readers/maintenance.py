@@ -1,0 +1,97 @@
+"""Maintenance sheets, with one row for each action."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.feedback import Feedback
+from flightleader.readers.cells import Cells
+from flightleader.readers.columns import Wanted
+from flightleader.readers.numbers import MISSING
+from flightleader.readers.periods import PERIOD_COLUMNS, Periods, identifiers
+from flightleader.readers.source import SourceReader
+from flightleader.readers.table import LINE
+from flightleader.readers.wording import listed, quoted
+from flightleader.tables import MAINTENANCE
+
+_TEXTS = {
+    "action": (),
+    "type": ("event_type",),
+    "job": ("job_id", "work_order"),
+    "system": ("main_system",),
+    "component": (),
+    "repair_class": (),
+    "vessel": (),
+    "spares": ("spare_parts",),
+    "weather": (),
+    "description": ("comment",),
+}
+_NUMBERS = {
+    "crew": Wanted(("crew_size", "technicians")),
+    "spares_cost": Wanted(),
+    **{
+        f"{name}_h": Wanted((f"{name}_time", name), "h")
+        for name in ("travel", "logistic", "waiting")
+    },
+}
+_COLUMNS = {
+    **PERIOD_COLUMNS,
+    **{name: Wanted(aliases, is_number=False) for name, aliases in _TEXTS.items()},
+    **_NUMBERS,
+}
+_TYPES = {
+    **{name: name for name in ("reset", "corrective", "condition_based", "preventive")},
+    "unplanned_corrective": "corrective",
+    "preventative": "preventive",
+    "scheduled": "preventive",
+    "remote_reset": "reset",
+}
+
+
+def _types(cells: Cells, rows: pl.DataFrame) -> pl.Series:
+    meanings = {}
+    for word in rows["type"].drop_nulls().unique(maintain_order=True):
+        meanings[word] = _TYPES.get(re.sub(r"\W+", "_", word.lower()))
+        if meanings[word] is None and word.lower() not in MISSING:
+            line = rows.filter(pl.col("type") == word)[LINE][0]
+            raise InputError(
+                f"{cells.table.at(line, cells.places['type'])}: {quoted(word)} is not a type of "
+                f"event. Write one of {listed(list(_TYPES)[:4])}. If the column tells what was "
+                "done, map it as `action` in `inputs.maintenance.columns`."
+            )
+    return rows["type"].replace_strict(meanings, default=None, return_dtype=pl.String)
+
+
+def _without_negatives(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
+    for name in cells.number_names:
+        cells.table.note(
+            f"negative values of {name} count as empty", rows[LINE].filter(rows[name] < 0)
+        )
+    return rows.with_columns(pl.when(pl.col(name) >= 0).then(name) for name in cells.number_names)
+
+
+def read_maintenance(
+    farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
+) -> Iterator[pl.DataFrame]:
+    """Chunks of `tables.MAINTENANCE`, in the order of the files."""
+    if farm.config.inputs.maintenance is None:
+        return
+    reader = SourceReader(farm, "maintenance", _COLUMNS, feedback)
+
+    def read(cells: Cells) -> Iterator[pl.DataFrame]:
+        periods = Periods(reader, cells, "actions")
+        for chunk in cells.chunks():
+            texts = [identifiers(cells, chunk, name) for name in _TEXTS if name in cells.places]
+            rows = periods.read(chunk).with_columns(*cells.numbers(chunk), *texts)
+            rows = _without_negatives(cells, reader.placed(cells.table, rows, time="start"))
+            if "type" in rows.columns:
+                rows = rows.with_columns(_types(cells, rows))
+            if rows.height:
+                rows = MAINTENANCE.conform(rows.rename({"start": "time"}))
+                yield rows.with_columns(pl.col("action").fill_null("unspecified"))
+
+    yield from reader.read("Reading maintenance", paths, read)
