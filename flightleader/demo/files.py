@@ -54,6 +54,7 @@ def write_farm(simulated: SimulatedFarm, folder: Path) -> Path:
             inputs[name] = [f"{name}.csv"]
     if simulated.weather is not None:
         simulated.weather.write_csv(folder / "weather.csv", datetime_format=_ISO_8601)
+        inputs["weather"] = ["weather.csv"]
 
     config = {
         "name": scenario.name,

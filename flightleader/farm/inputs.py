@@ -114,9 +114,28 @@ class AlarmSource(Source):
     stamp: Literal["start", "end"] | None = None  # of stop timers
 
 
+SimulatedCase = Literal[
+    "production",
+    "free_stream",
+    "partial_wake",
+    "full_wake",
+    "parked",
+    "startup",
+    "shutdown",
+    "emergency",
+]
+
+
+class SimulationsSource(Source):
+    load_cases: dict[str, SimulatedCase] = {}  # by file pattern; the first that matches counts
+    skip_s: float = Field(default=0, ge=0)  # of each run, while the simulation settles
+
+
 class Inputs(Section):
     scada: ScadaSource | None = None
     loads: LoadsSource | None = None
     dels: WindowSource | None = None
+    weather: WindowSource | None = None
+    simulations: SimulationsSource | None = None
     alarms: AlarmSource | None = None
     maintenance: Source | None = None

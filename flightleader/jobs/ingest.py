@@ -91,7 +91,8 @@ def _store_spooled(store: Store, table: Table, spool: _Spool, feedback: Feedback
         merged = table.merge(rows)
         if merged.height < rows.height and (found := _conflicts(table, rows)).height:
             conflicts += found.height
-            first = first or f"{found.row(0)[1]} at {iso(to_us(found['time'][0]))}"
+            whose = found.row(0)[1] if table.tags else "the site"
+            first = first or f"{whose} at {iso(to_us(found['time'][0]))}"
         _store_changes(store, table, month, merged)
     if conflicts:
         feedback.warn(

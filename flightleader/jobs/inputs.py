@@ -10,12 +10,14 @@ from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.readers.maintenance import read_maintenance
 from flightleader.readers.observations import read_alarms, read_dels, read_scada
+from flightleader.readers.weather import read_weather
 
 Reader = Callable[[Farm, Feedback, Sequence[Path] | None], Iterator[pl.DataFrame]]
 
 TABLE_INPUTS: dict[str, tuple[tables.Table, Reader]] = {
     "scada": (tables.SCADA, read_scada),
     "dels": (tables.LOADS, read_dels),
+    "weather": (tables.WEATHER, read_weather),
     "alarms": (tables.ALARMS, read_alarms),
     "maintenance": (tables.MAINTENANCE, read_maintenance),
 }
