@@ -1,5 +1,6 @@
 """How to reach Kafka. Secrets come from the environment only."""
 
+import logging
 import os
 import re
 import ssl
@@ -18,6 +19,24 @@ _CHOICES = {
     "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"),
 }
 _SETTINGS = (*_CHOICES, "username", "password", "ca_file", "cert_file", "key_file")
+
+
+class _LastComplaint(logging.Handler):
+    """kafka-python raises a bare timeout whatever the cause, and tells the cause to its log."""
+
+    text = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        parts = record.args if isinstance(record.args, tuple) else ()
+        for part in parts:
+            # The last attempt is cut short by the deadline, and says nothing new.
+            if isinstance(part, Exception) and not (self.text and "time" in repr(part).lower()):
+                self.text = str(part)
+
+
+def _refuse_passphrase() -> str:
+    """OpenSSL would otherwise wait for one on the terminal."""
+    raise OSError("the key is encrypted")
 
 
 @dataclass(frozen=True)
@@ -51,6 +70,14 @@ class KafkaConnection:
                 f"{_VARIABLE}USERNAME and {_VARIABLE}PASSWORD go together with "
                 f"{_VARIABLE}SECURITY_PROTOCOL=SASL_SSL or SASL_PLAINTEXT. Set all three, or none."
             )
+        has_files = connection.ca_file or connection.cert_file or connection.key_file
+        if has_files and not connection.security_protocol.endswith("SSL"):
+            raise InputError(
+                f"Kafka's certificates are set, but {connection.security_protocol} encrypts "
+                f"nothing. Set {_VARIABLE}SECURITY_PROTOCOL to SSL or SASL_SSL."
+            )
+        if connection.key_file and not connection.cert_file:
+            raise InputError(f"{_VARIABLE}KEY_FILE needs {_VARIABLE}CERT_FILE. Set both.")
         return connection
 
     @property
@@ -63,7 +90,7 @@ class KafkaConnection:
         try:
             context = ssl.create_default_context(cafile=self.ca_file)
             if self.cert_file:
-                context.load_cert_chain(self.cert_file, self.key_file)
+                context.load_cert_chain(self.cert_file, self.key_file, _refuse_passphrase)
         except OSError as error:
             raise InputError(
                 f"Kafka's certificates can't be loaded ({error}). Check {_VARIABLE}CA_FILE, "
@@ -78,7 +105,7 @@ class KafkaConnection:
             "client_id": "flightleader",
             "security_protocol": self.security_protocol,
             "ssl_context": self.ssl_context(),
-            "bootstrap_timeout_ms": 10_000,
+            "bootstrap_timeout_ms": 5_000,
             "request_timeout_ms": 20_000,
             "reconnect_backoff_max_ms": 1000,
         }
@@ -90,10 +117,16 @@ class KafkaConnection:
     @contextmanager
     def explained(self) -> Iterator[None]:
         """For commands, which don't wait out an outage."""
+        complaint, log = _LastComplaint(logging.WARNING), logging.getLogger("kafka")
+        log.addHandler(complaint)
         try:
             yield
         except KafkaError as error:
+            cause = f"{error}; {complaint.text}" if complaint.text else str(error)
+            cause = cause.replace(self.password, "***") if self.password else cause
             raise InputError(
-                f"Kafka at {self.servers} can't be used ({error}). Check that it runs, and the "
+                f"Kafka at {self.servers} can't be used ({cause}). Check that it runs, and the "
                 f"{_VARIABLE}* settings for TLS and SASL."
             ) from None
+        finally:
+            log.removeHandler(complaint)

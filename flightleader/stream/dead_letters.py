@@ -1,25 +1,31 @@
 """Messages that a worker rejected: writing, reading and sending them again."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
-from hashlib import sha256
-from typing import Any
+from itertools import islice
+from typing import Any, Literal
 
 import msgspec
 from kafka import KafkaConsumer, TopicPartition
 
+from flightleader.errors import InputError
 from flightleader.feedback import Feedback
 from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.envelope import MAX_MESSAGE_BYTES
+from flightleader.stream.messages import Outgoing
 from flightleader.stream.producer import BrokerUnavailable, Producer
 from flightleader.stream.topics import Topic, topic_name
 
 _MOST_COPIED_BYTES = 600_000  # base64 adds a third
 _TIMEOUT_MS = 10_000
+_LETTERS_PER_RECEIPT = 1000
+
+Origin = tuple[Topic, int, int]  # topic, partition and offset
 
 
 class DeadLetter(msgspec.Struct):
-    v: int
+    v: Literal[1]
     rejected_at: datetime
     reason: str
     topic: Topic
@@ -27,6 +33,17 @@ class DeadLetter(msgspec.Struct):
     offset: int
     key: bytes | None
     payload: bytes | None  # None if it was too large; it is then read from its origin
+
+    @property
+    def origin(self) -> Origin:
+        return self.topic, self.partition, self.offset
+
+
+class _Receipt(msgspec.Struct):
+    """Stands among the letters, and tells which of them have been sent again."""
+
+    v: Literal[1]
+    replayed: list[Origin]
 
 
 def dead_letter(
@@ -51,7 +68,7 @@ def _records(
 
 
 def _reader(connection: KafkaConnection) -> "closing[KafkaConsumer]":
-    options = connection.client_options()
+    options = connection.client_options() | {"allow_auto_create_topics": False}
     return closing(KafkaConsumer(**options, auto_offset_reset="earliest", fetch_max_wait_ms=50))
 
 
@@ -59,7 +76,9 @@ def read_topic(connection: KafkaConnection, topic: Topic) -> Iterator[bytes]:
     """Every payload that the topic holds now."""
     name = topic_name(connection.prefix, topic)
     with connection.explained(), _reader(connection) as consumer:
-        for number in sorted(consumer.partitions_for_topic(name) or ()):
+        if name not in consumer.topics():
+            raise InputError(f"Kafka has no topic {name}. Check --topic-prefix.")
+        for number in sorted(consumer.partitions_for_topic(name)):
             partition = TopicPartition(name, number)
             first = consumer.beginning_offsets([partition], _TIMEOUT_MS)[partition]
             end = consumer.end_offsets([partition], _TIMEOUT_MS)[partition]
@@ -69,14 +88,20 @@ def read_topic(connection: KafkaConnection, topic: Topic) -> Iterator[bytes]:
 def read_letters(
     connection: KafkaConnection, reason: str, feedback: Feedback
 ) -> Iterator[DeadLetter]:
-    """Those whose reason contains `reason`."""
+    """Those not yet sent again whose reason contains `reason`, once for each origin."""
+    done: set[Origin] = set()
+    for payload in read_topic(connection, Topic.DEAD_LETTERS):
+        with suppress(ValueError, RecursionError):
+            done.update(msgspec.json.decode(payload or b"", type=_Receipt).replayed)
     for payload in read_topic(connection, Topic.DEAD_LETTERS):
         try:
             letter = msgspec.json.decode(payload or b"", type=DeadLetter)
-        except msgspec.DecodeError:
-            feedback.warn("The dead-letters topic holds messages that no worker wrote.")
+        except (ValueError, RecursionError):
+            if b'"replayed"' not in (payload or b""):
+                feedback.warn("The dead-letters topic holds messages that no worker wrote.")
             continue
-        if reason.lower() in letter.reason.lower():
+        if letter.origin not in done and reason.lower() in letter.reason.lower():
+            done.add(letter.origin)
             yield letter
 
 
@@ -87,16 +112,33 @@ def _original(connection: KafkaConnection, letter: DeadLetter) -> bytes | None:
         return next((bytes(record.value) for record in records), None)
 
 
+def originals(
+    connection: KafkaConnection, reason: str, feedback: Feedback
+) -> Iterator[tuple[Origin, Outgoing]]:
+    """The messages that `replay` would send."""
+    for letter in read_letters(connection, reason, feedback):
+        payload = _original(connection, letter) if letter.payload is None else letter.payload
+        where = f"Offset {letter.offset} of {letter.topic}, partition {letter.partition},"
+        if payload is None:
+            feedback.warn(f"{where} has been deleted by Kafka. Publish it again from its source.")
+        elif len(payload) > MAX_MESSAGE_BYTES:
+            feedback.warn(f"{where} is too large for any worker. Publish it again in parts.")
+        else:
+            yield letter.origin, Outgoing(letter.topic, letter.key, payload)
+
+
 def replay(connection: KafkaConnection, reason: str, feedback: Feedback) -> int:
-    """Send each distinct message once, however often it was rejected. Gives their number."""
-    sent = set()
+    """Gives the number sent. One that is rejected again makes a new letter."""
+    count, waiting = 0, originals(connection, reason, feedback)
     with connection.explained(), closing(Producer(connection)) as producer:
-        for letter in read_letters(connection, reason, feedback):
-            payload = _original(connection, letter) if letter.payload is None else letter.payload
-            if payload is None:
-                feedback.warn(f"Kafka has deleted offset {letter.offset} of {letter.topic}.")
-            elif (identity := (letter.topic, sha256(payload).digest())) not in sent:
-                sent.add(identity)
-                producer.send(letter.topic, letter.key, payload)
-        producer.flush()
-    return len(sent)
+        while True:
+            sent = []
+            for origin, message in islice(waiting, _LETTERS_PER_RECEIPT):
+                producer.send(*message)
+                sent.append(origin)
+            if not sent:
+                return count
+            producer.flush()  # before the receipt, so that a crash repeats and never loses
+            producer.send(Topic.DEAD_LETTERS, None, msgspec.json.encode(_Receipt(1, sent)))
+            producer.flush()
+            count += len(sent)

@@ -1,6 +1,7 @@
 """The simulated farm as a live source: a month of history, then the present as it happens."""
 
 import heapq
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,13 +9,14 @@ from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 
-from flightleader.clock import DAY_US, Span, to_datetime, to_us
+from flightleader.clock import DAY_US, to_datetime, to_us
 from flightleader.demo import Scenario, simulate, write_farm
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.readers.farm_file import load_farm
-from flightleader.stream.messages import Outgoing
+from flightleader.readers.observations import read_alarms
+from flightleader.stream.messages import encode_rows
 from flightleader.stream.producer import Producer
 from flightleader.stream.replay import (
     ALL_TIME,
@@ -25,8 +27,10 @@ from flightleader.stream.replay import (
     send,
 )
 from flightleader.stream.topics import Topic
+from flightleader.tables import ALARMS
 
 _HISTORY_DAYS, _DAYS = 30, 90
+_LONGEST_LEAD_HOURS = 7 * 24
 _HOUR_US = 3_600_000_000
 _START_FILE = "demo-start.txt"
 
@@ -35,13 +39,16 @@ def demo_farm(folder: Path) -> tuple[Farm, Scenario]:
     """Written once, so that a restart goes on with the same farm."""
     start_file = folder / _START_FILE
     if not start_file.exists():
-        if (folder / "farm.yaml").exists():
-            raise InputError(f"{folder} holds another farm. Give --demo a new folder.")
+        if folder.exists() and any(folder.iterdir()):
+            raise InputError(f"{folder} holds other files. Give --demo a new or empty folder.")
+        folder.mkdir(parents=True, exist_ok=True)
         start = to_datetime((time.time_ns() // 1000 // DAY_US - _HISTORY_DAYS) * DAY_US)
-        write_farm(simulate(Scenario(start=start, days=_DAYS, raw_hours=0)), folder)
         start_file.write_text(start.isoformat())
     start = datetime.fromisoformat(start_file.read_text())
-    return load_farm(folder / "farm.yaml"), Scenario(start=start, days=_DAYS, raw_hours=0)
+    scenario = Scenario(start=start, days=_DAYS, raw_hours=0)
+    if not (folder / "farm.yaml").exists():  # it is written last
+        write_farm(simulate(scenario), folder)
+    return load_farm(folder / "farm.yaml"), scenario
 
 
 def _samples(scenario: Scenario, since_us: int, block_s: float) -> Iterator[Timed]:
@@ -56,23 +63,36 @@ def _samples(scenario: Scenario, since_us: int, block_s: float) -> Iterator[Time
         yield from sorted(messages, key=lambda timed: timed[0])
 
 
-def _as_it_happens(timed: Timed) -> bool:
-    message: Outgoing = timed[1]
-    return message.topic != Topic.SUMMARIES  # the worker counts these from the samples
+def _observations(farm: Farm, feedback: Feedback, live_us: int) -> Iterator[Timed]:
+    """Nothing is told before it has happened: an alarm is sent open, and again at its end."""
+    for timed in file_messages(farm, feedback, paths={"scada": [], "dels": []}):
+        # From `live_us` on, the worker counts the DELs from samples.
+        if timed[0] <= live_us or timed[1].topic != Topic.SUMMARIES:
+            yield timed
+    for rows in read_alarms(farm, feedback):
+        yield from encode_rows(farm.config.name, ALARMS, rows.with_columns(end=None))
+        ended = rows.drop_nulls("end")
+        messages = (message for _, message in encode_rows(farm.config.name, ALARMS, ended))
+        yield from zip(ended["end"].to_physical(), messages, strict=True)
 
 
 def publish_demo(
     folder: Path, producer: Producer, speed: float, block_s: float, feedback: Feedback
 ) -> int:
-    """Above speed 1 the samples begin a day back, and slow to real time when they catch up."""
+    """Above speed 1 the samples begin in the past, and slow to real time when they catch up."""
     farm, scenario = demo_farm(folder)
-    now_us = time.time_ns() // 1000
-    live_us = now_us // _HOUR_US * _HOUR_US - (DAY_US if speed > 1 else 0)
-    count = send(producer, in_time_order(file_messages(farm, feedback, Span(0, live_us))))
-    frames = in_time_order(file_messages(farm, feedback, Span(live_us, ALL_TIME.end_us)))
-    present = heapq.merge(
-        filter(_as_it_happens, frames),
+    lead_hours = min(max(math.ceil(speed) - 1, 0), _LONGEST_LEAD_HOURS)  # lasts about an hour
+    live_us = (time.time_ns() // 1000 // _HOUR_US - lead_hours) * _HOUR_US
+    if live_us >= to_us(scenario.start) + _DAYS * DAY_US:
+        raise InputError(f"The demo in {folder} has reached its end. Give --demo a new folder.")
+    messages = heapq.merge(
+        in_time_order(_observations(farm, feedback, live_us)),
         _samples(scenario, live_us, block_s),
         key=lambda timed: timed[0],
     )
-    return count + send(producer, present, speed if speed > 1 else None, live=True)
+    # At speed 1 or less, the hour so far is history too.
+    paced_from_us = live_us if lead_hours else time.time_ns() // 1000
+    count = 0
+    for paced, part in groupby(messages, key=lambda timed: timed[0] > paced_from_us):
+        count += send(producer, part, speed if paced and speed != 1 else None, live=True)
+    return count

@@ -52,6 +52,8 @@ def _message(header: _Header, offsets_us: Ints | None, channels: dict[str, Float
         offsets_us = _steady_offsets_us(max(lengths), header.rate_hz or 1)
     if lengths != {len(offsets_us)} or not len(offsets_us):
         raise ValueError("every channel needs one value for each sample, and at least one")
+    if offsets_us.min() != 0:
+        raise ValueError("`time` is that of the first sample, so one offset must be 0")
     if offsets_us.max() > _LONGEST_US:
         raise ValueError("a block may span an hour at most")
     block = LoadBlock(header.turbine, header.time_us + offsets_us, channels)
@@ -112,7 +114,7 @@ def encode_block(farm: str, block: LoadBlock, seconds: float) -> Iterator[tuple[
     time_us = block.time_us[order]
     values = np.array([column[order] for column in block.channels.values()], dtype=np.float64)
     most = (MAX_MESSAGE_BYTES - 110_000) // (4 + 8 * len(values))
-    cuts = np.flatnonzero(np.diff(time_us // round(seconds * 1e6))) + 1
+    cuts = np.flatnonzero(np.diff(time_us // min(max(round(seconds * 1e6), 1), _LONGEST_US))) + 1
     for first, last in zip([0, *cuts], [*cuts, len(time_us)], strict=True):
         for start in range(first, last, most):
             rows = slice(start, min(start + most, last))

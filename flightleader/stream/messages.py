@@ -1,7 +1,7 @@
 """JSON messages to table rows and back. A message has its table's fields, under the same names."""
 
+import math
 import operator
-import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import reduce
@@ -36,13 +36,15 @@ TABLES = {
     Topic.WEATHER: tables.WEATHER,
 }
 _ON_GRID = (Topic.SCADA, Topic.SUMMARIES, Topic.WEATHER)
+_MOST_RESIDUE = 30_000  # with 25 bytes each, one indicator always fits in a message
+_Number = float | Literal["Infinity", "-Infinity", "NaN"]  # JSON has no numbers for these
 _WIRE_TYPES: dict[pl.DataType, Any] = {
-    tables.FLOAT: float,
+    tables.FLOAT: _Number,
     tables.COUNT: Annotated[int, Meta(ge=-(2**62), le=2**62)],
     tables.TEXT: Text,
     tables.TIME: Moment,
     pl.Boolean(): bool,
-    pl.List(tables.FLOAT): Annotated[list[float], Meta(max_length=30_000)],
+    pl.List(tables.FLOAT): Annotated[list[_Number], Meta(max_length=_MOST_RESIDUE)],
 }
 _NARROWER: dict[tuple[str, str], Any] = {
     ("scada", "status"): Literal[tables.STATUSES],
@@ -53,6 +55,7 @@ _NARROWER: dict[tuple[str, str], Any] = {
         for name, dtype in tables.MAINTENANCE.fields.items()
         if dtype == tables.FLOAT
     },
+    ("maintenance", "action"): Text,  # empty if the sheet doesn't tell
     ("loads", "origin"): Literal["counted", "imported"],
     ("loads", "wohler_m"): Annotated[float, Meta(ge=1, le=25)],
     ("loads", "coverage"): Annotated[float, Meta(ge=0, le=1.01)],
@@ -77,6 +80,8 @@ def _struct(table: Table, base: type[Struct]) -> Any:
         kind = _NARROWER.get((table.name, name)) or _WIRE_TYPES[dtype]
         optional = (name, reduce(operator.or_, (kind, None)), None)
         fields.append((name, kind) if (table.name, name) in _REQUIRED else optional)
+    if base is Message and "turbine" not in tags:
+        fields.append(("turbine", None, None))
     return msgspec.defstruct(table.name, fields, bases=(base,), kw_only=True)
 
 
@@ -101,6 +106,8 @@ def decode(topic: Topic, payload: bytes | None) -> Message:
     with as_bad_message():
         if topic == Topic.LOADS:
             return decode_block(payload)
+        if topic not in _DECODERS:
+            raise BadMessage(f"invalid: {topic} is not an input topic")
         message: Message = _DECODERS[topic].decode(payload)
         if topic in _ON_GRID and message.time_us % WINDOW_US:
             raise BadMessage("invalid: `time` must be the start of a 10-minute window")
@@ -109,6 +116,13 @@ def decode(topic: Topic, payload: bytes | None) -> Message:
             if end < message.time:
                 raise BadMessage("invalid: `end` is before `time`")
     return message
+
+
+def _numbers(name: str, values: list[Any]) -> pl.Series:
+    try:
+        return pl.Series(name, values, tables.FLOAT)
+    except TypeError:  # one is spelled out
+        return pl.Series(name, [None if value is None else float(value) for value in values])
 
 
 def _frame(table: Table, rows: list[tuple[Message, Any]]) -> pl.DataFrame:
@@ -126,6 +140,11 @@ def _frame(table: Table, rows: list[tuple[Message, Any]]) -> pl.DataFrame:
         if dtype == tables.TIME:
             values = [None if value is None else to_us(value) for value in values]
             columns.append(pl.Series(name, values, tables.COUNT).cast(dtype))
+        elif dtype == tables.FLOAT:
+            columns.append(_numbers(name, values))
+        elif dtype == pl.List:
+            lists = [value and list(map(float, value)) for value in values]
+            columns.append(pl.Series(name, lists, dtype))
         else:
             columns.append(pl.Series(name, values, dtype))
     return table.conform(pl.DataFrame(columns))
@@ -144,10 +163,24 @@ def rows_of(messages: Iterable[Any]) -> list[tuple[Table, pl.DataFrame]]:
     return [(table, _frame(table, rows[table.name])) for table in known if rows[table.name]]
 
 
+def _spelled(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_spelled(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value
+
+
 def _present(rows: pl.DataFrame) -> Iterator[dict[str, Any]]:
-    """JSON has no infinity, so the largest number stands for it: both fail the range checks."""
-    largest = sys.float_info.max
-    for row in rows.with_columns(pl.col(pl.Float64).clip(-largest, largest)).iter_rows(named=True):
+    """Each row's values that are not null, as JSON can hold them."""
+    unusual = [
+        column.name
+        for column in rows.iter_columns()
+        if column.dtype == pl.List or (column.dtype.is_float() and not column.is_finite().all())
+    ]
+    for row in rows.iter_rows(named=True):
+        for name in unusual:
+            row[name] = _spelled(row[name])
         yield {name: value for name, value in row.items() if value is not None}
 
 
@@ -161,18 +194,28 @@ def _outgoing(topic: Topic, farm: str, fields: dict[str, Any]) -> tuple[int, Out
 def encode_summaries(
     farm: str, loads: pl.DataFrame, fast_scada: pl.DataFrame
 ) -> Iterator[tuple[int, Outgoing]]:
-    """One message for each turbine and window."""
+    """One message for each turbine and window, or for each of its rows if they need the room."""
     windows: dict[tuple[Any, str], dict[str, Any]] = defaultdict(dict)
     for row in _present(loads) if loads.height else ():
+        if len(row.get("residue", ())) > _MOST_RESIDUE:
+            del row["residue"]
         windows[row.pop("time"), row.pop("turbine")].setdefault("loads", []).append(row)
     for row in _present(fast_scada) if fast_scada.height else ():
         windows[row.pop("time"), row.pop("turbine")]["signals"] = row
     for (time, turbine), parts in windows.items():
-        yield _outgoing(Topic.SUMMARIES, farm, {"time": time, "turbine": turbine, **parts})
+        place = {"time": time, "turbine": turbine}
+        whole = _outgoing(Topic.SUMMARIES, farm, place | parts)
+        if len(whole[1].payload) <= MAX_MESSAGE_BYTES:
+            yield whole
+            continue
+        for row in parts.pop("loads"):
+            yield _outgoing(Topic.SUMMARIES, farm, place | parts | {"loads": [row]})
 
 
 def encode_rows(farm: str, table: Table, rows: pl.DataFrame) -> Iterator[tuple[int, Outgoing]]:
     if table is LOADS:
         return encode_summaries(farm, rows, FAST_SCADA.empty())
+    if table is FAST_SCADA:
+        return encode_summaries(farm, LOADS.empty(), rows)
     topic = next(topic for topic, its_table in TABLES.items() if its_table is table)
     return (_outgoing(topic, farm, row) for row in _present(rows))

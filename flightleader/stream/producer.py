@@ -1,5 +1,6 @@
 """Sending to Kafka, with certainty about what arrived."""
 
+from contextlib import suppress
 from typing import Any
 
 from kafka import KafkaProducer
@@ -17,44 +18,73 @@ class BrokerUnavailable(OSError):
 
 
 class Producer:
-    def __init__(self, connection: KafkaConnection) -> None:
-        self._prefix = connection.prefix
-        self._producer = KafkaProducer(
-            **connection.client_options(),
-            acks="all",
-            enable_idempotence=True,
-            allow_auto_create_topics=False,
-            batch_size=256 * 1024,
-            linger_ms=10,
-            max_block_ms=20_000,
-            delivery_timeout_ms=30_000,
-            metrics_enabled=False,
-        )
+    """It connects at the first message, and anew after a failure."""
+
+    def __init__(self, connection: KafkaConnection, timeout_s: float = 30) -> None:
+        self._connection, self._timeout_s = connection, timeout_s
+        self._client: KafkaProducer | None = None
         self._unflushed: list[Any] = []
         self._unflushed_bytes = 0
+        self._failure: str | None = None  # the first since the last flush
+
+    def _connected(self) -> KafkaProducer:
+        if self._client is None:
+            timeout_ms = round(self._timeout_s * 1000)
+            self._client = KafkaProducer(
+                **self._connection.client_options() | {"request_timeout_ms": timeout_ms * 2 // 3},
+                acks="all",
+                enable_idempotence=True,
+                allow_auto_create_topics=False,
+                batch_size=256 * 1024,
+                linger_ms=10,
+                max_block_ms=timeout_ms * 2 // 3,
+                delivery_timeout_ms=timeout_ms,
+                metrics_enabled=False,
+            )
+        return self._client
+
+    def _failed(self, error: KafkaError) -> BrokerUnavailable:
+        # After a lost batch, the broker may refuse this client's sequence numbers for good.
+        self.close()
+        self._failure = f"Kafka at {self._connection.servers} did not take every message ({error})."
+        return BrokerUnavailable(self._failure)
 
     def send(
         self, topic: Topic, key: bytes | None, payload: bytes, partition: int | None = None
     ) -> None:
-        name = topic_name(self._prefix, topic)
+        """Waits for the broker while the buffer is full."""
+        name = topic_name(self._connection.prefix, topic)
         try:
-            self._unflushed.append(self._producer.send(name, payload, key, partition=partition))
+            self._unflushed.append(self._connected().send(name, payload, key, partition=partition))
+            self._unflushed_bytes += len(payload) + _MESSAGE_OVERHEAD_BYTES
+            if self._unflushed_bytes > _MOST_UNFLUSHED_BYTES:
+                self._await_acknowledgements()
         except KafkaError as error:
-            raise BrokerUnavailable(f"Kafka took no message for {name}: {error}") from None
-        self._unflushed_bytes += len(payload) + _MESSAGE_OVERHEAD_BYTES
-        if self._unflushed_bytes > _MOST_UNFLUSHED_BYTES:
-            self.flush()
+            raise self._failed(error) from None
+
+    def _await_acknowledgements(self) -> None:
+        if self._unflushed:
+            self._connected().flush(timeout=self._timeout_s * 4 / 3)
+        for future in self._unflushed:
+            future.get(timeout=1)
+        self._unflushed, self._unflushed_bytes = [], 0
 
     def flush(self) -> None:
-        waiting, self._unflushed, self._unflushed_bytes = self._unflushed, [], 0
-        if not waiting:
-            return
+        """Returns only if every message since the last flush is acknowledged."""
         try:
-            self._producer.flush(timeout=40)
-            for future in waiting:
-                future.get(timeout=1)
+            self._await_acknowledgements()
         except KafkaError as error:
-            raise BrokerUnavailable(f"Kafka did not confirm every message: {error}") from None
+            self._failed(error)
+        failure, self._failure = self._failure, None
+        if failure:
+            raise BrokerUnavailable(failure)
 
     def close(self) -> None:
-        self._producer.close(timeout=2)
+        """What has not been flushed may be lost."""
+        client, self._client = self._client, None
+        if self._unflushed:
+            self._failure = "The producer was closed before Kafka took every message."
+        self._unflushed, self._unflushed_bytes = [], 0
+        if client is not None:
+            with suppress(KafkaError):
+                client.close(timeout=2)

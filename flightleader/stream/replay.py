@@ -1,11 +1,13 @@
 """A farm's files as messages, in the order in which the farm would have sent them."""
 
+import heapq
 import struct
 import tempfile
 import time
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
+from typing import IO
 
 import msgspec
 import polars as pl
@@ -26,8 +28,10 @@ Timed = tuple[int, Outgoing]  # with the time in microseconds at which it is rea
 
 ALL_TIME = Span(0, 2**57)
 BLOCK_S = 10.0
-_BUCKET_US = 6 * 3_600_000_000
 _BUFFER_BYTES = 32 * 2**20
+_MESSAGE_OVERHEAD_BYTES = 300  # Python's objects around a payload
+_LENGTH = struct.Struct("<I")
+_TIMED = msgspec.msgpack.Decoder(Timed)
 
 
 def table_messages(farm: str, table: Table, rows: pl.DataFrame, span: Span) -> Iterator[Timed]:
@@ -62,34 +66,35 @@ def file_messages(
             yield from block_messages(name, block, span, block_s)
 
 
-def in_time_order(messages: Iterable[Timed]) -> Iterator[Timed]:
+def _spilled(file: IO[bytes], start: int, end: int) -> Iterator[Timed]:
+    while start < end:
+        file.seek(start)
+        (size,) = _LENGTH.unpack(file.read(_LENGTH.size))
+        start += _LENGTH.size + size
+        yield _TIMED.decode(file.read(size))
+
+
+def in_time_order(messages: Iterable[Timed], buffer_bytes: int = _BUFFER_BYTES) -> Iterator[Timed]:
     """Sorted on disk, after all are read. Ties keep their order, so a later file still wins."""
-    with tempfile.TemporaryDirectory(prefix="flightleader-") as folder:
-        buffers: dict[int, bytearray] = defaultdict(bytearray)
-        buffered_bytes, buckets = 0, set[int]()
-
-        def write_out() -> None:
-            for bucket, content in buffers.items():
-                buckets.add(bucket)
-                with Path(folder, str(bucket)).open("ab") as file:
-                    file.write(content)
-            buffers.clear()
-
+    with tempfile.TemporaryFile(prefix="flightleader-") as file:
+        runs, buffer, size_bytes = [], [], 0
         for timed in messages:
-            packed = msgspec.msgpack.encode(timed)
-            buffers[timed[0] // _BUCKET_US] += struct.pack("<I", len(packed)) + packed
-            if (buffered_bytes := buffered_bytes + len(packed)) > _BUFFER_BYTES:
-                write_out()
-                buffered_bytes = 0
-        write_out()
-        for bucket in sorted(buckets):
-            found: list[Timed] = []
-            with Path(folder, str(bucket)).open("rb") as file:
-                while size := file.read(4):
-                    found.append(
-                        msgspec.msgpack.decode(file.read(*struct.unpack("<I", size)), type=Timed)
-                    )
-            yield from sorted(found, key=lambda timed: timed[0])
+            buffer.append(timed)
+            size_bytes += len(timed[1].payload) + _MESSAGE_OVERHEAD_BYTES
+            if size_bytes > buffer_bytes:
+                start = file.tell()
+                for packed in map(msgspec.msgpack.encode, sorted(buffer, key=itemgetter(0))):
+                    file.write(_LENGTH.pack(len(packed)) + packed)
+                runs.append(_spilled(file, start, file.tell()))
+                buffer, size_bytes = [], 0
+        yield from heapq.merge(*runs, sorted(buffer, key=itemgetter(0)), key=itemgetter(0))
+
+
+def farm_messages(
+    farm: Farm, feedback: Feedback, span: Span = ALL_TIME, block_s: float = BLOCK_S
+) -> Iterator[Outgoing]:
+    """What `publish` sends, in its order."""
+    return (message for _, message in in_time_order(file_messages(farm, feedback, span, block_s)))
 
 
 def send(

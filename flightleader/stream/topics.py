@@ -1,14 +1,18 @@
-"""The topics, and which key and partition a message belongs to."""
+"""The topics, and which key and partition a message belongs to.
+
+Kafka's client is imported where it is used, so that messages can be read and written without it.
+"""
 
 from contextlib import closing, suppress
 from enum import StrEnum
-
-from kafka import KafkaAdminClient
-from kafka.errors import TopicAlreadyExistsError
-from kafka.partitioner.default import murmur2
+from typing import TYPE_CHECKING
 
 from flightleader.errors import InputError
-from flightleader.stream.connection import KafkaConnection
+
+if TYPE_CHECKING:
+    from kafka import KafkaAdminClient
+
+    from flightleader.stream.connection import KafkaConnection
 
 DEFAULT_PREFIX = "flightleader"
 DEFAULT_PARTITIONS = 4
@@ -39,10 +43,12 @@ def message_key(topic: Topic, farm: str, turbine: str | None) -> bytes:
 
 
 def partition_of(key: bytes, partitions: int) -> int:
+    from kafka.partitioner.default import murmur2
+
     return int(murmur2(key) & 0x7FFFFFFF) % partitions
 
 
-def _partition_counts(admin: KafkaAdminClient, prefix: str) -> dict[Topic, int]:
+def _partition_counts(admin: "KafkaAdminClient", prefix: str) -> dict[Topic, int]:
     names = {topic_name(prefix, topic): topic for topic in Topic}
     present = sorted(names.keys() & set(admin.list_topics()))
     described = admin.describe_topics(present) if present else []
@@ -50,9 +56,12 @@ def _partition_counts(admin: KafkaAdminClient, prefix: str) -> dict[Topic, int]:
 
 
 def create_topics(
-    connection: KafkaConnection, partitions: int | None = None, replication: int | None = None
+    connection: "KafkaConnection", partitions: int | None = None, replication: int | None = None
 ) -> int:
     """Create the missing ones, and give the number of partitions that all input topics have."""
+    from kafka import KafkaAdminClient
+    from kafka.errors import TopicAlreadyExistsError
+
     with connection.explained(), closing(KafkaAdminClient(**connection.client_options())) as admin:
         existing = _partition_counts(admin, connection.prefix)
         counts = {existing[topic] for topic in INPUT_TOPICS if topic in existing}
@@ -60,7 +69,8 @@ def create_topics(
         if len(counts) > 1:
             raise InputError(
                 f"The input topics of {connection.prefix!r} must all have the same number of "
-                f"partitions, but would have {sorted(counts)}. Add partitions to the smaller ones."
+                f"partitions, but would have {sorted(counts)}. Leave out --partitions, or add "
+                "partitions to the smaller topics with Kafka's own tools."
             )
         count = counts.pop() if counts else DEFAULT_PARTITIONS
         missing = {

@@ -118,7 +118,7 @@ class Processor:
                 message = self._accepted(record)
                 home = self._home(topic, message.farm, message.turbine)
                 if record.source.partition != home:
-                    # Not every Kafka client hashes keys alike, so the sender's choice isn't trusted.
+                    # Kafka clients differ in how they hash a key.
                     key = message_key(topic, message.farm, message.turbine)
                     self._producer.send(topic, key, record.payload or b"", partition=home)
                 elif topic == Topic.LOADS:
