@@ -1,18 +1,23 @@
-"""Predicted against measured on the leaders, beside the held-out scores."""
+"""How far the model can be trusted: its scores, what it has seen, and its drift."""
 
+import math
 from typing import Any
 
 import polars as pl
 
 from flightleader.boards.data import IndicatorResults, ReportData
-from flightleader.boards.figures import INK, Figure, Trace, axis, figure, plain, rounded
+from flightleader.boards.figures import BLUE, INK, Figure, Trace, axis, figure, plain, rounded
+from flightleader.boards.ranges import ratio, span_of_values
 from flightleader.boards.shell import Page
-from flightleader.clock import month_of, to_us
+from flightleader.clock import iso, month_of, to_us
 from flightleader.jobs.results import Results
+from flightleader.jobs.validation import Rows, calibration_rows, leader_advice
+from flightleader.ledger.drift import drift, weekly_ratios
 from flightleader.ledger.tables import LEDGER
 
 _MOST_POINTS = 2500
 _MOST_MONTHS = 12
+_LEAST_WEEK_WINDOWS = 432  # three days; fewer scatter so much that they look like drift
 _SYMBOLS = ("circle", "diamond", "square", "cross")
 
 
@@ -55,6 +60,68 @@ def _scatter(rows: pl.DataFrame, unit: str) -> Figure:
     )
 
 
+def _capture(cells: list[tuple[int, int, int]]) -> Figure:
+    speeds, percents, counts = zip(*cells, strict=True)
+    ticks = {"tickvals": [0, 1, 2, 3, 4], "ticktext": ["1", "10", "100", "1,000", "10,000"]}
+    trace = {
+        "type": "heatmap",
+        "x": speeds,
+        "y": percents,
+        "z": rounded(map(math.log10, counts)),
+        "text": counts,
+        "zmin": 0,
+        "xgap": 1,
+        "ygap": 1,
+        "colorscale": [[0, "#dcebf5"], [1, BLUE]],
+        "colorbar": {"title": {"text": "Windows"}, "thickness": 12, **ticks},
+        "hoverongaps": False,
+        "hovertemplate": "%{x} m/s, %{y}%: %{text} windows<extra></extra>",
+    }
+    return figure([trace], xaxis=axis("Free wind speed (m/s)"), yaxis=axis("Turbulence (%)"))
+
+
+def _weeks(weeks: pl.DataFrame, trained_until_us: int) -> Figure:
+    traces: list[Trace] = [
+        {
+            "mode": "lines+markers",
+            "name": plain(part["turbine"][0]),
+            "x": part["week"].dt.strftime("%Y-%m-%d").to_list(),
+            "y": rounded(part["damage_ratio"]),
+            "marker": {"symbol": _SYMBOLS[place % len(_SYMBOLS)]},
+        }
+        for place, part in enumerate(weeks.partition_by("turbine"))
+    ]
+    line, end = {"type": "line", "line": {"color": INK, "width": 1}}, iso(trained_until_us)[:10]
+    label = {"text": "End of training", "font": {"size": 12}}
+    return figure(
+        traces,
+        showlegend=True,
+        shapes=[
+            {**line, "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1},
+            {**line, "yref": "paper", "x0": end, "x1": end, "y0": 0, "y1": 1, "label": label},
+        ],
+        xaxis=axis("Week from", type="date"),
+        yaxis=axis("Predicted ÷ measured damage"),
+    )
+
+
+def _watch(indicator: IndicatorResults, results: Results, advice: Rows) -> dict[str, Any]:
+    if results.bundle is None or indicator.model.problem:
+        return {}
+    daily, capture = results.daily.filter(indicator=indicator.name), indicator.model.capture
+    weeks = weekly_ratios(daily).filter(pl.col("windows") >= _LEAST_WEEK_WINDOWS)
+    trained_until_us = results.bundle.manifest.data_end_us
+    return {
+        "capture": _capture(capture) if capture else None,
+        "weeks": _weeks(weeks, trained_until_us) if weeks.height else None,
+        "drift": [
+            row | {"range": span_of_values(row, "damage_ratio", ratio)}
+            for row in drift(daily, results.bundle).to_dicts()
+        ],
+        "advice": [row for row in advice if row["indicator"] == indicator.name],
+    }
+
+
 def _section(indicator: IndicatorResults, compared: pl.DataFrame) -> dict[str, Any]:
     rows = compared.filter(pl.col("indicator") == indicator.name)
     shown = rows.sample(min(rows.height, _MOST_POINTS), seed=0)
@@ -73,6 +140,11 @@ def page(data: ReportData) -> Page | None:
     if not data.indicators:
         return None
     compared = _compared_windows(data.results)
-    sections = [_section(indicator, compared) for indicator in data.indicators]
-    content = {"sections": sections, "bundle": data.results.bundle}
-    return Page("model", "Model check", content, by_indicator=True)
+    advice, bundle = leader_advice(data.results), data.results.bundle
+    sections = [
+        _section(indicator, compared) | _watch(indicator, data.results, advice)
+        for indicator in data.indicators
+    ]
+    calibration = calibration_rows(bundle) if bundle else []
+    content = {"sections": sections, "bundle": bundle, "calibration": calibration}
+    return Page("model", "Validation", content, by_indicator=True)

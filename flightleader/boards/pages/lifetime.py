@@ -1,0 +1,87 @@
+"""Design life used, and the years that remain."""
+
+from typing import Any
+
+from flightleader.boards.data import ReportData
+from flightleader.boards.figures import BLUE, GREY, INK, Figure, Trace, axis, figure, plain, rounded
+from flightleader.boards.ranges import span_of_values, years
+from flightleader.boards.shell import Page
+from flightleader.boards.wording import DASH, number, percent
+from flightleader.errors import InputError
+from flightleader.jobs.lifetime import lifetimes_of
+
+Row = dict[str, Any]
+
+
+def _bars(rows: list[Row]) -> Figure:
+    def bar(name: str, colour: str, shares: list[float]) -> Trace:
+        return {
+            "type": "bar",
+            "name": name,
+            "x": [plain(row["turbine"]) for row in rows],
+            "y": rounded(shares, 100),
+            "marker": {"color": colour},
+            "hovertemplate": "%{x}: %{y:.3~g}%",
+        }
+
+    def reach(end: str) -> list[float | None]:
+        return rounded(
+            (abs((row[end] or row["life_used"]) - row["life_used"]) for row in rows), 100
+        )
+
+    before = [row["life_used"] - row["life_used_in_data"] for row in rows]
+    traces = [bar("Before the data", GREY, before)] if any(before) else []
+    traces.append(bar("In the data", BLUE, [row["life_used_in_data"] for row in rows]))
+    whiskers = {"array": reach("life_used_high"), "arrayminus": reach("life_used_low")}
+    traces[-1]["error_y"] = {**whiskers, "color": INK, "thickness": 1, "width": 3}
+    limit = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 100, "y1": 100}
+    near_limit = max(row["life_used_high"] for row in rows) > 0.5
+    return figure(
+        traces,
+        barmode="stack",
+        showlegend=True,
+        shapes=[{**limit, "line": {"color": INK, "width": 1, "dash": "dash"}}] * near_limit,
+        xaxis=axis(type="category"),
+        yaxis=axis("Design life used (%)", rangemode="tozero"),
+    )
+
+
+def _cells(row: Row) -> list[str]:
+    return [
+        str(row["in_service_since"] or DASH),
+        percent(row["life_used"]),
+        span_of_values(row, "life_used", percent),
+        percent(row["life_per_year"]),
+        years(row["years_remaining"]),
+        span_of_values(row, "years_remaining", years),
+        number(row["long_term_factor"], ".2f"),
+    ]
+
+
+def _section(name: str, rows: list[Row], cautions: list[str]) -> dict[str, Any]:
+    known = [row for row in rows if row["life_used"] is not None]
+    own = [text.removeprefix(f"{name}: ") for text in cautions if text.startswith(f"{name}: ")]
+    return {
+        "name": name,
+        "cautions": [text[0].upper() + text[1:] for text in own],
+        "worst": known[0] if known else None,
+        "worst_cells": _cells(known[0]) if known else None,
+        "bars": _bars(known) if known else None,
+        "rows": [(row["turbine"], _cells(row)) for row in rows] if known else [],
+    }
+
+
+def page(data: ReportData) -> Page | None:
+    config = data.results.farm.config
+    if not config.indicators:
+        return None
+    content: dict[str, Any] = {"problem": None, "sections": [], "settings": config.lifetime}
+    try:
+        found = lifetimes_of(data.results)
+    except InputError as error:  # a slip in this section must not cost the whole report
+        return Page("lifetime", "Lifetime", content | {"problem": str(error)})
+    content["sections"] = [
+        _section(name, found.rows.filter(indicator=name).to_dicts(), found.cautions)
+        for name in config.indicators
+    ]
+    return Page("lifetime", "Lifetime", content, by_indicator=True)

@@ -1,0 +1,116 @@
+"""`flightleader lifetime` and `layout`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import polars as pl
+import typer
+
+from flightleader.boards.ranges import span_of_values, years
+from flightleader.boards.wording import percent
+from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm, selection
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.errors import InputError
+from flightleader.farm.inputs import LayoutSource
+from flightleader.jobs.lifetime import lifetimes_of
+from flightleader.jobs.models import current_bundle
+from flightleader.jobs.results import read_results
+from flightleader.ledger.climate import layout_damage
+from flightleader.ledger.design import usable_bundle
+from flightleader.readers.layouts import read_layout
+
+_STEEP_M = 6
+_NOTABLE_SHARE = 0.2
+
+
+def _readable(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "turbine": row["turbine"],
+        "since": row["in_service_since"],
+        "life used": percent(row["life_used"]),
+        "90% range": span_of_values(row, "life_used", percent),
+        "per year": percent(row["life_per_year"]),
+        "years left": years(row["years_remaining"]),
+        "90% range of years": span_of_values(row, "years_remaining", years),
+    }
+
+
+def lifetime(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    indicator: OnlyIndicator = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Give each turbine's share of design life used, and its years remaining."""
+    farm, opened = open_farm(farm_file, store)
+    chosen, designs = selection(farm, indicator=indicator), farm.config.lifetime.indicators
+    if not designs or (indicator and indicator not in designs):
+        name = indicator or next(iter(farm.config.indicators), "tower_fa")
+        raise InputError(
+            f"{farm.path}: lifetime needs what the component was designed for. Give a design_del, "
+            "wind_class or sn_curve, as in `lifetime: {commissioned: 2018-06-01, indicators: "
+            f"{{{name}: {{wind_class: IIA}}}}}}`."
+        )
+    feedback = ConsoleFeedback()
+    found = lifetimes_of(read_results(farm, opened, feedback))
+    rows = found.rows.filter(chosen).with_columns(pl.col(pl.Date).cast(pl.String))
+    if rows.is_empty():
+        raise InputError("\n".join(found.cautions))
+    for caution in found.cautions:
+        feedback.warn(caution)
+
+    def readable() -> None:
+        for (name, basis), part in rows.group_by("indicator", "basis", maintain_order=True):
+            print_table([_readable(row) for row in part.to_dicts()], f"{name}, against {basis}")
+
+    print_rows(rows.to_dicts(), as_json, as_csv, readable)
+
+
+def layout(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    file: Annotated[
+        Path | None, typer.Option(help="Another layout of the same turbine type.")
+    ] = None,
+    indicator: OnlyIndicator = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Give a layout's expected relative damage, from the site's wind rose and turbulence."""
+    farm, opened = open_farm(farm_file, store)
+    selection(farm, indicator=indicator)
+    site, feedback = farm.config.lifetime.site_wind, ConsoleFeedback()
+    if site is None or site.rose is None:
+        raise InputError(
+            f"{farm.path}: a layout's damage needs the site's wind and its rose, as in "
+            "`lifetime: {site_wind: {mean_wind_m_s: 8.5, rose: [15, 15, 25, 45]}}`."
+        )
+    if file and not file.is_file():
+        raise InputError(f"--file: {file} is not a file.")
+    positions = read_layout(file, LayoutSource(file=str(file))) if file else farm.layout
+    bundle, rows, problems = current_bundle(opened), [], []
+    for name in [indicator] if indicator else farm.config.indicators:
+        try:
+            model = usable_bundle(farm, bundle, name)
+            rows += layout_damage(model, name, farm.turbine, positions, site).to_dicts()
+        except InputError as error:
+            problems.append(f"{name}: no expected damage can be given: {error}.")
+    if not rows:
+        raise InputError("\n".join(problems) or f"{farm.path}: has no `indicators`. Add one.")
+    large_exponents = {n for n, each in farm.config.indicators.items() if each.wohler_m > _STEEP_M}
+    if steep := sorted({row["indicator"] for row in rows} & large_exponents):
+        problems.append(
+            f"With so large an exponent, the figures of {', '.join(steep)} are rough: a small "
+            "error in the DEL is a large one in the damage."
+        )
+    if farm.config.simulated:
+        problems.append("This farm is simulated. Its figures describe no real turbine.")
+    if (outside := max(row["share_out_of_range"] for row in rows)) > _NOTABLE_SHARE:
+        problems.append(
+            f"Up to {outside:.0%} of a turbine's damage comes from wind or wakes outside the "
+            "training range, where the model understates it."
+        )
+    for problem in problems:
+        feedback.warn(problem)
+    print_rows(rows, as_json, as_csv)

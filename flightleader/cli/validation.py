@@ -1,0 +1,86 @@
+"""`flightleader validation`."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from flightleader.boards.ranges import ratio, span_of_values
+from flightleader.boards.wording import percent
+from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm, selection
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.errors import InputError
+from flightleader.jobs import validation as facts
+from flightleader.jobs.results import Results, read_results
+from flightleader.ledger.drift import drift, weekly_ratios
+from flightleader.models.bundle import Bundle
+
+
+class Part(StrEnum):
+    SCORES = "scores"
+    CALIBRATION = "calibration"
+    CAPTURE = "capture"
+    TURBINES = "turbines"
+    DRIFT = "drift"
+    WEEKS = "weeks"
+    LEADERS = "leaders"
+
+
+def _rows(part: Part, results: Results, bundle: Bundle) -> facts.Rows:
+    match part:
+        case Part.SCORES:
+            return facts.score_rows(bundle)
+        case Part.CALIBRATION:
+            return facts.calibration_rows(bundle)
+        case Part.CAPTURE:
+            return facts.capture_rows(bundle)
+        case Part.TURBINES:
+            fields = "rank", "probability_worst_five", "share_out_of_range"
+            return results.ranking.select("turbine", "indicator", *fields).to_dicts()
+        case Part.DRIFT:
+            return drift(results.daily, bundle).to_dicts()
+        case Part.WEEKS:
+            return weekly_ratios(results.daily).to_dicts()
+        case Part.LEADERS:
+            return facts.leader_advice(results)
+
+
+def _readable_score(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "load case": row["load_case"],
+        "method": row["method"] + (" *" if row["chosen"] else ""),
+        "left out": row["held_out"],
+        "windows": row["windows"],
+        "R²": ratio(row["r2"]),
+        "DEL error": percent(row["median_del_error"]),
+        "damage ratio": ratio(row["damage_ratio"]),
+        "90% range": span_of_values(row, "damage_ratio", ratio),
+    }
+
+
+def validation(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    show: Annotated[Part, typer.Option(help="What to list.")] = Part.SCORES,
+    indicator: OnlyIndicator = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Show how far the model can be trusted: held-out scores, coverage, drift, next leaders."""
+    farm, opened = open_farm(farm_file, store)
+    selection(farm, indicator=indicator)
+    results = read_results(farm, opened, ConsoleFeedback())
+    bundle = results.bundle
+    if bundle is None or not (show == Part.CALIBRATION or facts.score_rows(bundle)):
+        raise InputError(
+            "There is no tested model to show. Add the leaders' loads, then use `flightleader run`."
+        )
+    rows = _rows(show, results, bundle)
+    rows = [row for row in rows if indicator in (None, row.get("indicator", indicator))]
+
+    def scores() -> None:
+        for name in dict.fromkeys(row["indicator"] for row in rows):
+            title = f"{name}: held-out scores. Damage ratio is predicted ÷ measured; * is in use"
+            print_table([_readable_score(row) for row in rows if row["indicator"] == name], title)
+
+    print_rows(rows, as_json, as_csv, scores if show == Part.SCORES and rows else None)

@@ -1,0 +1,106 @@
+import shutil
+
+import pytest
+
+from flightleader.clock import Span
+from flightleader.feedback import Feedback
+from flightleader.jobs.lifetime import LifeTracker
+from flightleader.jobs.results import read_results
+from flightleader.readers.farm_file import load_farm
+from tests.farms import edit_yaml
+
+DESIGNS = {
+    "tower_fa": {"design_del": 20_000, "design_cycles": 1e7},
+    "blade_flap": {"wind_class": "IA"},
+}
+
+
+@pytest.fixture
+def run(cli, trained, tmp_path):
+    shutil.copy(trained.farm_file.parent / trained.farm.config.layout.file, tmp_path)
+
+    def call(command, *options, **lifetime):
+        file = edit_yaml(trained.farm_file, tmp_path / "farm.yaml", lifetime=lifetime)
+        return cli(command, file, "--store", trained.folder, *options)
+
+    return call
+
+
+def test_life_used_in_the_data_is_the_true_damage_over_the_design(run, trained):
+    outcome = run("lifetime", "--json", "--indicator", "tower_fa", indicators=DESIGNS)
+    true = trained.simulated.true_damage.filter(indicator="tower_fa")
+    expected = {name: damage / (1e7 * 20_000**4) for name, _, damage in true.rows()}
+    assert {r["turbine"]: r["life_used"] for r in outcome.json} == pytest.approx(expected, rel=0.25)
+    assert "covers only the data" in outcome.err
+
+
+def test_a_calmer_site_leaves_more_years(run):
+    def first(mean, *options):
+        settings = {"commissioned": "2024-01-01", "site_wind": {"mean_wind_m_s": mean}}
+        return run("lifetime", *options, indicators=DESIGNS, **settings)
+
+    calm, windy = (
+        {(row["turbine"], row["indicator"]): row for row in first(mean, "--json").json}
+        for mean in (6, 10)
+    )
+    assert len(calm) == 12
+    for key, row in calm.items():
+        assert row["life_used_in_data"] == windy[key]["life_used_in_data"]
+        assert row["life_used"] < windy[key]["life_used"]
+        assert row["years_remaining"] > windy[key]["years_remaining"]
+    assert "IEC class IA for 20 years" in first(8).out
+    assert first(8, "--csv").out.count("2024-01-01") == 12
+
+
+def test_the_tracker_reads_again_only_when_an_earlier_day_changes(
+    run, trained, tmp_path, monkeypatch
+):
+    run("lifetime", indicators=DESIGNS, site_wind={"mean_wind_m_s": 8})
+    results = read_results(load_farm(tmp_path / "farm.yaml"), trained.store, Feedback())
+    tracker, reads, end_us = LifeTracker(results.farm, trained.store), [], results.extent.end_us
+    arguments, read = (results.bundle, results.ranking, results.extent), trained.store.read
+    first = tracker.lifetimes(*arguments).rows
+    monkeypatch.setattr(trained.store, "read", lambda *given: reads.append(given) or read(*given))
+    tracker.forget(Span(end_us, end_us + 1))
+    assert tracker.lifetimes(*arguments).rows.equals(first)
+    assert not reads
+    tracker.forget(results.extent)
+    tracker.lifetimes(*arguments)
+    assert reads
+
+
+def test_another_layout(run, tmp_path):
+    file = tmp_path / "planned.csv"
+    file.write_text("turbine,x_m,y_m\nwest,0,0\neast,600,0\n")
+    site = {"mean_wind_m_s": 8, "rose": [0, 0, 0, 1]}
+    rows = run("layout", "--file", file, "--indicator", "tower_fa", "--json", site_wind=site).json
+    assert [row["turbine"] for row in rows] == ["east", "west"]
+
+
+@pytest.mark.parametrize(("command", "message"), [("lifetime", "design_del"), ("layout", "rose")])
+def test_missing_settings_are_explained(run, command, message):
+    outcome = run(command)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_validation_lists_the_bundles_scores(run, trained):
+    scores = trained.bundle.manifest.indicators["tower_fa"].scores
+    rows = run("validation", "--indicator", "tower_fa", "--json").json
+    assert [row["damage_ratio"] for row in rows] == [score.damage_ratio for score in scores]
+    assert "free_stream" in run("validation").out
+
+
+@pytest.mark.parametrize(
+    ("part", "field"),
+    [
+        ("calibration", "quantity"),
+        ("capture", "turbulence"),
+        ("turbines", "probability_worst_five"),
+        ("drift", "status"),
+        ("weeks", "week"),
+        ("leaders", "coverage_after"),
+    ],
+)
+def test_validation_shows_each_part(run, part, field):
+    assert run("validation", "--show", part, "--json").json[0][field] is not None
