@@ -20,6 +20,10 @@ _COMMANDS = {
     "layout": "lifetime:layout",
     "validation": "validation:validation",
     "events": "events:events",
+    "reliability": "reliability:reliability",
+    "logistics": "reliability:logistics",
+    "availability": "reliability:availability",
+    "health": "health:health",
     "ledger": "details:ledger",
     "quality": "details:quality",
     "report": "details:report",
@@ -30,7 +34,9 @@ _COMMANDS = {
     "worker": "worker:worker",
     "publish": "publish:publish",
     "dead-letters": "dead_letters:app",
+    "alerts": "alerts:app",
     "del": "record_del:record_del",
+    "virtual": "virtual:virtual",
 }
 
 

@@ -17,6 +17,7 @@ from flightleader.ledger.extent import farm_extent
 from flightleader.ledger.settle import model_for, settle
 from flightleader.ledger.tables import REPORTING
 from flightleader.models.bundle import Bundle
+from flightleader.readers.simulations import read_simulations
 from flightleader.store.base import Store
 from flightleader.tables import LOADS
 
@@ -43,7 +44,8 @@ def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle
 
     starts_us = store.read(REPORTING, span.whole_days())["time"].to_physical()
     days = merged([Span(start_us, start_us + DAY_US) for start_us in starts_us])
-    return train(farm, span, days, partial(read_observations, store), feedback)
+    simulations = read_simulations(farm, feedback)
+    return train(farm, span, days, partial(read_observations, store), feedback, simulations)
 
 
 def _measured_until_us(store: Store, extent: Span) -> int:

@@ -1,6 +1,7 @@
 """Everything that is learned for one indicator."""
 
 import numpy as np
+import polars as pl
 from msgspec.structs import replace
 
 from flightleader.farm.config import Farm
@@ -14,6 +15,8 @@ from flightleader.training.candidates import LEAST_WINDOWS
 from flightleader.training.dataset import Cells, Dataset, Examples
 from flightleader.training.gauges import fit_screen
 from flightleader.training.relations import RelationFitter
+from flightleader.training.simulated import fill_thin_cases, from_simulations, widened
+from flightleader.training.simulated_relations import SimulatedRelations
 from flightleader.training.uncertainty import estimate_uncertainty, window_damage
 
 
@@ -78,7 +81,11 @@ def _usual_damage(model: IndicatorModel, graphs: Graphs, fleet: Cells) -> dict[s
 
 
 def train_indicator(
-    farm: Farm, data: Dataset, name: str, graphs: dict[str, bytes]
+    farm: Farm,
+    data: Dataset,
+    name: str,
+    graphs: dict[str, bytes],
+    simulations: pl.DataFrame | None = None,
 ) -> IndicatorModel:
     settings, seed, leaders = farm.config.indicators[name], farm.config.training.seed, data.leaders
     screen = fit_screen(data.measured[name], leaders, seed, graphs)
@@ -86,23 +93,37 @@ def train_indicator(
     ratio = farm.config.checks.gauge_ratio
     measured = screened(data.measured[name], leaders.states, leaders.features, model, graphs, ratio)
     examples = _examples(measured, leaders, screen, graphs, settings.wohler_m)
-    model = replace(model, problem=_obstacle(measured, examples))
+    problem = _obstacle(measured, examples)
+    fitted = None if problem else RelationFitter(examples, data.fleet, seed, graphs).fit()
+    if fitted and not fitted.relations:
+        problem = "the leaders have no wind or operating signal that the other turbines share"
+        fitted = None
+    database = None
+    if simulations is not None and f"del:{name}" in simulations.columns:
+        database = SimulatedRelations(
+            simulations, name, settings.wohler_m, data.fleet, seed, graphs
+        )
+    if fitted:
+        model = replace(
+            model,
+            relations=fitted.relations,
+            routes=fitted.routes,
+            scores=fitted.scores,
+            notes=fitted.notes,
+            capture=_capture(examples),
+        )
+        model = fill_thin_cases(model, database, examples) if database else model
+    elif database:
+        problem = problem if farm.config.leaders else "the farm has no leader"
+        model = from_simulations(replace(model, problem=problem), database, examples)
+    else:
+        lack = "" if simulations is None else f"; the simulations have no column for {name}"
+        model = replace(model, problem=f"{problem}{lack}")
     if model.problem:
         return model
-    fitted = RelationFitter(examples, data.fleet, seed, graphs).fit()
-    if not fitted.relations:
-        problem = "the leaders have no wind or operating signal that the other turbines share"
-        return replace(model, problem=problem)
-    model = replace(
-        model,
-        relations=fitted.relations,
-        routes=fitted.routes,
-        scores=fitted.scores,
-        notes=fitted.notes,
-        capture=_capture(examples),
-    )
+    uncertainty = estimate_uncertainty(model, graphs, data, examples, fitted)
     return replace(
         model,
         usual_damage=_usual_damage(model, graphs, data.fleet),
-        uncertainty=estimate_uncertainty(model, graphs, data, examples, fitted),
+        uncertainty=widened(uncertainty, database) if database and not fitted else uncertainty,
     )

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import polars as pl
 from msgspec.structs import replace
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
@@ -109,7 +110,12 @@ def _mast_transfer(farm: Farm, months: Months) -> MastTransfer | None:
 
 
 def train(
-    farm: Farm, extent: Span, days: Sequence[Span], read: ObservationReader, feedback: Feedback
+    farm: Farm,
+    extent: Span,
+    days: Sequence[Span],
+    read: ObservationReader,
+    feedback: Feedback,
+    simulations: pl.DataFrame | None = None,
 ) -> Bundle:
     """`days` are those that have data. The same observations and seed give the same bundle."""
     config, windows = farm.config, sum(day.windows for day in days)
@@ -143,6 +149,6 @@ def train(
         models = {}
         with feedback.step("Training", len(config.indicators)) as advance:
             for name in config.indicators:
-                models[name] = train_indicator(farm, data, name, graphs)
+                models[name] = train_indicator(farm, data, name, graphs, simulations)
                 advance(1)
     return Bundle.build(replace(manifest, indicators=models), graphs)
