@@ -154,6 +154,9 @@ MAINTENANCE = Table(
     },
 )
 
+# Temperatures and other slow signals, and readings from inspections. `time` is any moment.
+SIGNALS = Table("signals", ("turbine", "signal"), {"value": FLOAT})
+
 # A met mast at hub height and a wave buoy, for the farm as a whole.
 WEATHER = Table(
     "weather",

@@ -8,11 +8,13 @@ from flightleader.boards.pages import (
     about,
     causes,
     events,
+    health,
     history,
     lifetime,
     model,
     overview,
     quality,
+    reliability,
 )
 from flightleader.boards.shell import Document, Page, render_document, write_html
 from flightleader.boards.wording import counted, moment
@@ -27,12 +29,14 @@ PAGES: tuple[PageMaker, ...] = (
     history.page,
     lifetime.page,
     events.page,
+    reliability.page,
+    health.page,
     quality.page,
     model.page,
     about.page,
 )
 # Those that a farm with only alarms and maintenance has.
-LOG_PAGES: tuple[PageMaker, ...] = (events.page,)
+LOG_PAGES: tuple[PageMaker, ...] = (events.page, reliability.page, health.page)
 
 
 def render_report(

@@ -9,6 +9,7 @@ import yaml
 from flightleader.clock import DAY_US, to_datetime
 from flightleader.demo.machine import CUT_IN_M_S, CUT_OUT_M_S, WOHLER_M
 from flightleader.demo.simulator import SimulatedFarm
+from flightleader.demo.temperatures import BEARING, REFERENCE_DAYS, temperatures
 from flightleader.fatigue.blocks import LoadBlock
 from flightleader.tables import TIME
 
@@ -55,6 +56,9 @@ def write_farm(simulated: SimulatedFarm, folder: Path) -> Path:
     if simulated.weather is not None:
         simulated.weather.write_csv(folder / "weather.csv", datetime_format=_ISO_8601)
         inputs["weather"] = ["weather.csv"]
+    if has_temperatures := scenario.days >= 2 * REFERENCE_DAYS:
+        temperatures(scenario, simulated.scada).write_parquet(folder / "temperatures.parquet")
+        inputs["signals"] = ["temperatures.parquet"]
 
     config = {
         "name": scenario.name,
@@ -74,6 +78,9 @@ def write_farm(simulated: SimulatedFarm, folder: Path) -> Path:
             for code, meaning in simulated.alarm_codes.items()
         },
     }
+    if has_temperatures:
+        watched = {"component": "main bearing", "indicator": next(iter(WOHLER_M))}
+        config["health"] = {"reference_days": REFERENCE_DAYS, "signals": {BEARING: watched}}
     path = folder / "farm.yaml"
     text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
     path.write_text(text, encoding="utf-8")

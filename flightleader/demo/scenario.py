@@ -11,7 +11,18 @@ from flightleader.errors import InputError
 from flightleader.farm.layout import Layout
 
 MIN_SPACING_D = 3.3
-_STREAMS = ("layout", "weather", "stops", "flow", "scada", "loads", "faults", "mast", "samples")
+_STREAMS = (
+    "layout",
+    "weather",
+    "stops",
+    "flow",
+    "scada",
+    "loads",
+    "faults",
+    "mast",
+    "samples",
+    "heat",
+)
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,13 @@ from pydantic import Field, model_validator
 from flightleader.errors import InputError
 from flightleader.farm.alarm_settings import AlarmCode as AlarmCode
 from flightleader.farm.alarm_settings import EventSettings as EventSettings
+from flightleader.farm.health_settings import HealthSettings
+from flightleader.farm.alert_settings import AlertSettings
 from flightleader.farm.indicators import Indicator
 from flightleader.farm.inputs import Inputs, LayoutSource
 from flightleader.farm.layout import Layout
 from flightleader.farm.lifetime_settings import LifetimeSettings
+from flightleader.farm.reliability_settings import ReliabilitySettings
 from flightleader.farm.section import Section
 
 
@@ -61,6 +64,9 @@ class FarmConfig(Section):
     alarm_codes: dict[str, AlarmCode] = {}
     events: EventSettings = EventSettings()
     lifetime: LifetimeSettings = LifetimeSettings()
+    reliability: ReliabilitySettings = ReliabilitySettings()
+    health: HealthSettings = HealthSettings()
+    alerts: AlertSettings = AlertSettings()
 
 
 @dataclass(frozen=True)

@@ -139,3 +139,4 @@ class Inputs(Section):
     simulations: SimulationsSource | None = None
     alarms: AlarmSource | None = None
     maintenance: Source | None = None
+    signals: Source | None = None

@@ -13,8 +13,9 @@ from flightleader.events.alarms import merged_alarms
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.count_loads import LoadCounter
+from flightleader.jobs.day_means import note_late_rows
 from flightleader.jobs.fragments import PREFIX as FRAGMENTS
-from flightleader.jobs.inputs import TABLE_INPUTS
+from flightleader.jobs.inputs import READINGS, TABLE_INPUTS
 from flightleader.jobs.ledger_state import note_change
 from flightleader.models.bundle import checksum
 from flightleader.readers.loads import read_load_blocks
@@ -24,6 +25,7 @@ from flightleader.tables import (
     ALARMS,
     FAST_SCADA,
     LOADS,
+    SIGNALS,
     Table,
     rows_not_in,
     span_of,
@@ -46,7 +48,9 @@ def _store_changes(store: Store, table: Table, month: Span, rows: pl.DataFrame) 
     if stored.height:
         rows = rows_not_in(table.merge(stored, rows), stored)
     if rows.height:
-        note_change(store, span_of(rows))
+        if table is not SIGNALS:  # the ledger doesn't depend on them
+            note_change(store, span_of(rows))
+        note_late_rows(store, table, span_of(rows))
         store.upsert(table, rows)
 
 
@@ -180,6 +184,7 @@ def _forget_observations(store: Store) -> None:
     for table in (FAST_SCADA, *(table for table, _ in TABLE_INPUTS.values())):
         for month in store.months(table):
             note_change(store, month)
+            note_late_rows(store, table, month)
             store.replace(table, month, table.empty())
 
 
@@ -187,7 +192,7 @@ def ingest(farm: Farm, store: Store, feedback: Feedback, reimport: bool = False)
     """Every table is read before any is stored, so a bad file leaves the store as it was."""
     with tempfile.TemporaryDirectory(prefix="flightleader-") as folder:
         spool, tables = _Spool(Path(folder)), [table for table, _ in TABLE_INPUTS.values()]
-        for table, read in TABLE_INPUTS.values():
+        for _, (table, read) in READINGS:
             spool.add(table, read(farm, feedback, None))
         files = _file_fingerprints(farm)
         if reimport:

@@ -11,6 +11,7 @@ from flightleader.jobs.models import current_bundle, has_whole_model, order_resc
 from flightleader.jobs.results import Results, read_results
 from flightleader.jobs.retraining import train_on
 from flightleader.jobs.settling import settle_pending, update_extent
+from flightleader.jobs.summaries import write_summaries
 from flightleader.store.base import Store
 
 
@@ -21,7 +22,7 @@ def rescore_job(farm: Farm, store: Store, feedback: Feedback) -> bool:
         if worker_is_settling(store):
             return False
         settle_pending(farm, store, current_bundle(store), feedback)
-        write_events(farm, store)
+        write_summaries(farm, store, write_events(farm, store))
         return True
 
 
@@ -67,5 +68,5 @@ def run_job(farm: Farm, store: Store, feedback: Feedback, reimport: bool = False
             bundle = train_on(farm, store, extent, feedback)
             promote(store, bundle)
         settle_pending(farm, store, bundle, feedback)
-        _cautioned(farm, write_events(farm, store), feedback)
+        write_summaries(farm, store, _cautioned(farm, write_events(farm, store), feedback))
         return read_results(farm, store, feedback)

@@ -34,6 +34,7 @@ TABLES = {
     Topic.ALARMS: tables.ALARMS,
     Topic.MAINTENANCE: tables.MAINTENANCE,
     Topic.WEATHER: tables.WEATHER,
+    Topic.SIGNALS: tables.SIGNALS,
 }
 _ON_GRID = (Topic.SCADA, Topic.SUMMARIES, Topic.WEATHER)
 _MOST_RESIDUE = 30_000  # with 25 bytes each, one indicator always fits in a message
@@ -60,7 +61,7 @@ _NARROWER: dict[tuple[str, str], Any] = {
     ("loads", "wohler_m"): Annotated[float, Meta(ge=1, le=25)],
     ("loads", "coverage"): Annotated[float, Meta(ge=0, le=1.01)],
 }
-_REQUIRED = {("loads", "wohler_m")}
+_REQUIRED = {("loads", "wohler_m"), ("signals", "value")}
 
 
 class Outgoing(NamedTuple):

@@ -16,7 +16,7 @@ from flightleader.clock import Span
 from flightleader.farm.config import Farm
 from flightleader.fatigue.blocks import LoadBlock
 from flightleader.feedback import Feedback
-from flightleader.jobs.inputs import TABLE_INPUTS
+from flightleader.jobs.inputs import READINGS
 from flightleader.readers.loads import read_load_blocks
 from flightleader.stream.load_blocks import encode_block
 from flightleader.stream.messages import Outgoing, encode_rows
@@ -57,7 +57,7 @@ def file_messages(
 ) -> Iterator[Timed]:
     """In the order of the files. `paths` names the only ones to read, by input."""
     name = farm.config.name
-    for section, (table, read) in TABLE_INPUTS.items():
+    for section, (table, read) in READINGS:
         if paths is None or section in paths:
             for rows in read(farm, feedback, (paths and paths[section]) or None):
                 yield from table_messages(name, table, rows, span)

@@ -26,12 +26,13 @@ class Topic(StrEnum):
     ALARMS = "alarms"
     MAINTENANCE = "maintenance"
     WEATHER = "weather"
+    SIGNALS = "signals"
     ALERTS = "alerts"
     DEAD_LETTERS = "dead-letters"
 
 
-INPUT_TOPICS = tuple(topic for topic in Topic if topic not in (Topic.ALERTS, Topic.DEAD_LETTERS))
-FARM_TOPICS = tuple(topic for topic in INPUT_TOPICS if topic != Topic.LOADS)
+INPUT_TOPICS: tuple[Topic, ...] = tuple(topic for topic in Topic if topic not in (Topic.ALERTS, Topic.DEAD_LETTERS))
+FARM_TOPICS: tuple[Topic, ...] = tuple(topic for topic in INPUT_TOPICS if topic != Topic.LOADS)
 
 
 def topic_name(prefix: str, topic: Topic) -> str:

@@ -1,0 +1,40 @@
+"""`flightleader health`."""
+
+from typing import Annotated
+
+import polars as pl
+import typer
+
+from flightleader.cli.options import FarmFile, OnlyTurbine, StoreLocation, open_farm, selection
+from flightleader.cli.output import AsCsv, AsJson, print_rows, print_table
+from flightleader.errors import InputError
+from flightleader.jobs.health import health_of
+
+
+def health(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    turbine: OnlyTurbine = None,
+    signals: Annotated[
+        bool, typer.Option("--signals", help="A row for each signal, not each component.")
+    ] = False,
+    days: Annotated[bool, typer.Option("--days", help="Each signal's daily values.")] = False,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Each component's priority list: green, yellow or red, beside its fatigue rank."""
+    if signals and days:
+        raise InputError("Choose one of --signals and --days.")
+    farm, opened = open_farm(farm_file, store)
+    if not farm.config.health.signals:
+        raise InputError(
+            f"{farm.path}: no signal is watched. Add one, as in "
+            "`health: {signals: {main_bearing_temperature: {component: main bearing}}}`."
+        )
+    wanted, found = selection(farm, turbine), health_of(farm, opened)
+    rows = (found.days if days else found.status if signals else found.priorities).filter(wanted)
+    shown = rows.select(column for column in rows if column.count()).with_columns(
+        pl.col(pl.Float64).round_sig_figs(3), pl.selectors.datetime().dt.strftime("%Y-%m-%d")
+    )
+    title = "Simulated" if farm.config.simulated else None
+    print_rows(rows.to_dicts(), as_json, as_csv, lambda: print_table(shown.to_dicts(), title))

@@ -1,0 +1,77 @@
+"""Slow signals and production, day by day. Years of these are quick to read."""
+
+from datetime import UTC, date, datetime
+
+import polars as pl
+
+from flightleader.clock import WINDOW_S, to_us
+from flightleader.events.losses import CELL, plausible
+from flightleader.farm.config import TurbineType
+from flightleader.farm.health_settings import AMBIENT, HealthSettings
+from flightleader.tables import COUNT, FLOAT, Table
+
+CONDITIONS = ("power_mw", "power_squared", "speed_rpm", "ambient_c")
+# A de-trended signal's means over the windows of production; of any other, its worst value.
+SIGNAL_DAYS = Table(
+    "signal_days",
+    ("turbine", "signal"),
+    {"value": FLOAT, "windows": COUNT, **dict.fromkeys(CONDITIONS, FLOAT)},
+)
+ENERGY_DAYS = Table("energy_days", ("turbine",), {"produced_kwh": FLOAT, "metered_h": FLOAT})
+SCADA_COLUMNS = ("power_mean", "rotor_speed_mean", "generator_speed_mean")
+
+_FEWEST_WINDOWS = 18
+_AMBIENT_RANGE_C = (-60, 60)
+_DAY = pl.col("time").dt.truncate("1d")
+
+
+def midnight_us(day: date) -> int:
+    return to_us(datetime(day.year, day.month, day.day, tzinfo=UTC))
+
+
+def energy_days(scada: pl.DataFrame, turbine: TurbineType | None) -> pl.DataFrame:
+    power, hours = pl.col("power_mean").clip(0), WINDOW_S / 3600
+    days = plausible(scada, turbine).group_by(_DAY, "turbine")
+    sums = days.agg(produced_kwh=(power.sum() * hours).round(3), metered_h=power.count() * hours)
+    return ENERGY_DAYS.conform(sums)
+
+
+def _producing(scada: pl.DataFrame, turbine: TurbineType | None) -> pl.DataFrame:
+    speeds = [name for name in SCADA_COLUMNS[1:] if name in scada.columns and scada[name].count()]
+    speed = pl.col(speeds[0]) if speeds else pl.lit(None, FLOAT)
+    power_mw = plausible(scada, turbine)["power_mean"] / 1000
+    rows = scada.select(
+        *CELL,
+        power_mw=power_mw,
+        power_squared=power_mw**2,
+        speed_rpm=pl.when(speed.is_between(0, 5000)).then(speed),
+    )
+    return rows.filter(pl.col("power_mw") > 0)
+
+
+def signal_days(
+    signals: pl.DataFrame,
+    scada: pl.DataFrame,
+    settings: HealthSettings,
+    turbine: TurbineType | None,
+) -> pl.DataFrame:
+    value, window = pl.col("value"), pl.col("time").dt.truncate("10m")
+    # The farm's median is proof against one turbine's faulty or sunlit sensor.
+    outside = signals.filter(pl.col("signal") == AMBIENT, value.is_between(*_AMBIENT_RANGE_C))
+    ambient = outside.group_by(window).agg(ambient_c=value.median())
+    conditions = _producing(scada, turbine).join(ambient, on="time", how="left")
+    parts = [SIGNAL_DAYS.empty()]
+    for name, signal in settings.signals.items():
+        rows = signals.filter(pl.col("signal") == name, value.is_between(*signal.plausible))
+        if signal.detrend:
+            rows = rows.group_by(window, "turbine").agg(value.mean()).join(conditions, on=CELL)
+            days = rows.group_by(_DAY, "turbine").agg(
+                pl.mean("value", *CONDITIONS), windows=pl.len(), moves=value.max() > value.min()
+            )
+            days = days.filter("moves", pl.col("windows") >= _FEWEST_WINDOWS)
+            days = days.with_columns(pl.col("value", *CONDITIONS).round(6))
+        else:
+            worst = value.max() if signal.worse > 0 else value.min()
+            days = rows.group_by(_DAY, "turbine").agg(worst, windows=pl.len())
+        parts.append(SIGNAL_DAYS.conform(days.with_columns(signal=pl.lit(name))))
+    return pl.concat(parts)

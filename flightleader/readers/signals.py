@@ -1,0 +1,147 @@
+"""Slow signals: columns of the SCADA files, and readings that were taken at any time."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.farm.health_settings import AMBIENT, is_celsius
+from flightleader.farm.inputs import Column, ScadaSource
+from flightleader.feedback import Feedback
+from flightleader.readers import names
+from flightleader.readers.cells import Cells
+from flightleader.readers.columns import Wanted
+from flightleader.readers.header import squeezed
+from flightleader.readers.observations import _windows, read_scada
+from flightleader.readers.source import SourceReader
+from flightleader.readers.table import LINE
+from flightleader.readers.units import conversion_factor
+from flightleader.readers.wording import listed, quoted
+from flightleader.tables import SIGNALS
+
+_KEYS = {**names.TIME_COLUMNS, "turbine": names.TURBINE}
+_LONG = {"signal": Wanted(is_number=False), "value": Wanted(("reading",))}
+_AMBIENT_NAMES = ("WMET_EnvTmp", "Nacelle ambient temperature")
+_TO_CELSIUS = {
+    **dict.fromkeys(("k", "kelvin"), (1.0, -273.15)),
+    **dict.fromkeys(("f", "fahrenheit"), (5 / 9, -160 / 9)),
+}
+
+
+def _wanted(units: Mapping[str, str]) -> dict[str, Wanted]:
+    return {**_KEYS, **{name: Wanted(_AMBIENT_NAMES * (name == AMBIENT)) for name in units}}
+
+
+def _converted(cells: Cells, name: str, unit: str) -> pl.Expr:
+    place = cells.places[name]
+    stated = cells.columns.unit(cells.table, name, place)
+    if stated is None or (is_celsius(stated) and is_celsius(unit)):
+        return pl.col(name)
+    scale = re.sub(r"degrees?|deg|[\W_º]", "", stated.casefold())
+    if is_celsius(unit) and scale in _TO_CELSIUS:
+        return pl.col(name) * _TO_CELSIUS[scale][0] + _TO_CELSIUS[scale][1]
+    if factor := conversion_factor(stated, unit):
+        return pl.col(name) * factor
+    raise InputError(
+        f"{cells.table.label}, column {cells.table.header.names[place]!r}: {stated!r} can't be "
+        f"converted to {unit}. Correct the header, or the signal's `unit` in `health.signals`."
+    )
+
+
+def _from_columns(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl.DataFrame:
+    parts = [
+        rows.select("time", "turbine", signal=pl.lit(name), value=_converted(cells, name, unit))
+        for name, unit in units.items()
+        if name in cells.places
+    ]
+    return pl.concat([SIGNALS.empty(), *map(SIGNALS.conform, parts)]).drop_nulls("value")
+
+
+def _from_rows(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl.DataFrame:
+    known = {squeezed(name): name for name in units}
+    meant = {word: known.get(squeezed(word)) for word in rows["signal"].drop_nulls().unique()}
+    signal = rows["signal"].replace_strict(meant, default=None, return_dtype=pl.String)
+    if (strangers := rows.filter(signal.is_null())).height:
+        finding = f"rows of signals other than {listed(units)} are left out"
+        cells.table.note(finding, strangers[LINE], quoted(strangers["signal"][0] or ""))
+    return SIGNALS.conform(rows.with_columns(signal=signal)).drop_nulls()
+
+
+def _with_scada(farm: Farm, source: ScadaSource) -> Farm:
+    inputs = farm.config.inputs.model_copy(update={"scada": source})
+    return replace(farm, config=farm.config.model_copy(update={"inputs": inputs}))
+
+
+def _any_spelling(title: str) -> str:
+    words = re.findall(r"[^\W_]+", title)
+    return "*".join("".join(f"[{c.lower()}{c.upper()}]" for c in word) for word in words) + "*"
+
+
+def read_scada_beside_signals(
+    farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
+) -> Iterator[pl.DataFrame]:
+    """`read_scada`, without calling the columns of slow signals unused."""
+    source, health = farm.config.inputs.scada, farm.config.health
+    if source and health.signals:
+        titles = [*health.units, *health.columns.values(), *_AMBIENT_NAMES]
+        ignored = [*source.ignore_columns, *map(_any_spelling, titles)]
+        farm = _with_scada(farm, source.model_copy(update={"ignore_columns": ignored}))
+    return read_scada(farm, feedback, paths)
+
+
+def read_scada_signals(
+    farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
+) -> Iterator[pl.DataFrame]:
+    """Chunks of `tables.SIGNALS`, from the SCADA files."""
+    config, health = farm.config, farm.config.health
+    if config.inputs.scada is None or not health.signals:
+        return
+    columns = {name: each for name, each in config.inputs.scada.columns.items() if name in _KEYS}
+    columns |= {name: Column(column=column) for name, column in health.columns.items()}
+    source = config.inputs.scada.model_copy(update={"columns": columns, "ignore_columns": ["*"]})
+    reader = SourceReader(_with_scada(farm, source), "scada", _wanted(health.units), feedback)
+
+    def read(cells: Cells) -> Iterator[pl.DataFrame]:
+        for rows in _windows(reader, source, cells):
+            if (found := _from_columns(cells, rows, health.units)).height:
+                yield found
+
+    try:
+        yield from reader.read("Reading slow signals", paths, read)
+    except InputError as error:
+        advice = r"`inputs\.scada\.columns`, as in `(?!time:|turbine:)[^`]*`"
+        raise InputError(re.sub(advice, "the `health` section", str(error))) from error
+
+
+def read_signals(
+    farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
+) -> Iterator[pl.DataFrame]:
+    """Chunks of `tables.SIGNALS`, from files with a column per signal or a row per value."""
+    units = farm.config.health.units
+    if farm.config.inputs.signals is None:
+        return
+    if not units:
+        raise InputError(
+            f"{farm.path}: `inputs.signals` needs `health.signals`. Name at least one."
+        )
+    reader = SourceReader(farm, "signals", {**_wanted(units), **_LONG}, feedback)
+
+    def read(cells: Cells) -> Iterator[pl.DataFrame]:
+        is_long = "signal" in cells.places
+        cells.require("time")
+        cells.require(*(["value"] if is_long else [*units, "signal"]))
+        times = reader.times(cells)
+        for chunk in cells.chunks():
+            rows = cells.numbers(chunk).with_columns(turbine=reader.turbines(cells, chunk))
+            rows = rows.with_columns(time=times.read(chunk, rows["turbine"]))
+            if is_long:
+                rows = rows.with_columns(cells.text(chunk, "signal"))
+            rows = reader.placed(cells.table, rows)
+            if (found := (_from_rows if is_long else _from_columns)(cells, rows, units)).height:
+                yield found
+
+    yield from reader.read("Reading signals", paths, read)
