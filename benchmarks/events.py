@@ -1,5 +1,6 @@
 """A million simulated alarms, from a CSV file to stored events: python -m benchmarks.events"""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -52,9 +53,10 @@ def main() -> None:
         farm_file, folder = write_farm(Path(name)), Path(name) / "store"
         command = [sys.executable, "-m", "flightleader", "events", farm_file, "--store", folder]
         for title, options in (("file to store and table", []), ("again, as JSON", ["--json"])):
-            began_s = time.perf_counter()
+            began_s, used_s = time.perf_counter(), os.times().children_user
             subprocess.run([*command, *options], check=True, stdout=subprocess.DEVNULL)
-            print(f"{title}: {time.perf_counter() - began_s:.1f} s")
+            cpu_s = os.times().children_user - used_s
+            print(f"{title}: {time.perf_counter() - began_s:.1f} s, with {cpu_s:.1f} s of CPU")
         farm, store = load_farm(farm_file), ParquetStore(folder, "alarms")
         began_s = time.perf_counter()
         event_list(farm, store)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import polars as pl
 import typer
 
+from flightleader.cli.frames import print_frame
 from flightleader.cli.options import (
     FarmFile,
     OnlyTurbine,
@@ -29,7 +30,7 @@ from flightleader.store.locations import open_store
 EventType = StrEnum("EventType", EVENT_TYPES)  # type: ignore[misc]
 
 _ALL_TIME = Span(-(2**60), 2**60)
-_MOST_TABLE_ROWS = 2000
+_MOST_TABLE_ROWS = 500
 
 
 def _readable(row: dict[str, Any]) -> dict[str, Any]:
@@ -48,11 +49,11 @@ def _readable(row: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _print_latest(rows: list[dict[str, Any]]) -> None:
+def _print_latest(rows: pl.DataFrame) -> None:
     title = None
     if len(rows) > _MOST_TABLE_ROWS:
         title = f"The last {_MOST_TABLE_ROWS:,} of {len(rows):,} events. --csv gives them all."
-    print_table([_readable(row) for row in rows[-_MOST_TABLE_ROWS:]], title)
+    print_table([_readable(row) for row in rows.tail(_MOST_TABLE_ROWS).to_dicts()], title)
 
 
 def _chosen(listed: EventList, wanted: list[pl.Expr], span: Span) -> pl.DataFrame:
@@ -107,5 +108,4 @@ def events(
     if actions or unknown_codes:
         print_rows((done if actions else listed.unknown_codes).to_dicts(), as_json, as_csv)
     else:
-        shown = rows.to_dicts()
-        print_rows(shown, as_json, as_csv, lambda: _print_latest(shown))
+        print_frame(rows, as_json, as_csv, lambda: _print_latest(rows))

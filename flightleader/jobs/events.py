@@ -47,7 +47,8 @@ class EventList:
             )
             found.append(
                 f"{len(codes)} alarm code(s) have no category and {effect}: "
-                f"{wording.listed(codes, 20)}. Describe them in `alarm_codes`; `events --unknown-codes` lists them all."
+                f"{wording.listed(codes, 20)}. Describe them in `alarm_codes`; "
+                "`events --unknown-codes` lists them all."
             )
         days = pl.col("duration_h") / 24
         stale = self.events.filter(
