@@ -54,7 +54,9 @@ class Conditions:
 
 def _emergency_alarms(farm: Farm, grid: Grid, alarms: pl.DataFrame) -> Mask:
     codes = [code for code, kind in farm.config.alarm_codes.items() if kind.category == "emergency"]
-    is_emergency = pl.col("code").is_in(codes) | (pl.col("category") == "emergency")
+    is_emergency = pl.col("code").is_in(codes)
+    if "category" in alarms.columns:
+        is_emergency |= pl.col("category") == "emergency"
     raised = np.zeros(grid.shape, dtype=bool)
     if alarms.height:
         raised[grid.locate(alarms.filter(is_emergency))[1]] = True

@@ -1,6 +1,7 @@
 """The categories that a log's own words stand for."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 from typing import get_args
@@ -34,6 +35,11 @@ _WORDS = {
     "service": "maintenance",
 }
 _FAULT_OF = re.compile(r"fault[_ -](.+)", re.IGNORECASE)
+
+
+def plain_word(word: str) -> str:
+    """In lower case, with one space in place of any punctuation."""
+    return re.sub(r"[\W_]+", " ", unicodedata.normalize("NFKC", word).casefold()).strip()
 
 
 def _translated(words: pl.Series, meaning: Callable[[str], str | None]) -> pl.Series:
@@ -71,7 +77,7 @@ def log_categories(cells: Cells, chunk: pl.DataFrame, own: Mapping[str, str]) ->
         return own.get(word) or next(globs, None)
 
     def category(word: str) -> str | None:
-        return users(word) or _WORDS.get(word.lower()) or ("fault" if _system(word) else None)
+        return users(word) or _WORDS.get(plain_word(word)) or ("fault" if _system(word) else None)
 
     blank = pl.repeat(None, chunk.height, dtype=pl.String, eager=True)
     words = {n: cells.text(chunk, n) if n in cells.places else blank for n in WORD_COLUMNS}

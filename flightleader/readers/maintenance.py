@@ -1,6 +1,5 @@
 """Maintenance sheets, with one row for each action."""
 
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import polars as pl
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
+from flightleader.readers.alarm_words import plain_word
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
 from flightleader.readers.numbers import MISSING
@@ -55,7 +55,7 @@ _TYPES = {
 def _types(cells: Cells, rows: pl.DataFrame) -> pl.Series:
     meanings = {}
     for word in rows["type"].drop_nulls().unique(maintain_order=True):
-        meanings[word] = _TYPES.get(re.sub(r"\W+", "_", word.lower()))
+        meanings[word] = _TYPES.get(plain_word(word).replace(" ", "_"))
         if meanings[word] is None and word.lower() not in MISSING:
             line = rows.filter(pl.col("type") == word)[LINE][0]
             raise InputError(

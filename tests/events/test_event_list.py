@@ -161,7 +161,7 @@ def test_types_and_jobs(site):
         ),
         ("time,state", ["101,@10:00,1", "101,@11:00,1", "101,@11:00,0", "101,@12:00,0"], {}, 2),
         ("start,end", ["101,@10:00,@12:00", "101,@10:00,", "101,@10:00,@11:00"], {}, 2),
-        ("start,end,category", ["5,@10:00,@11:00,Grid", "6,@10:00,@19:00,warning"], {}, 1),
+        ("start,end,category", ["5,@10:00,@11:00,Grid.", "6,@10:00,@19:00,warning"], {}, 1),
     ],
 )
 def test_forms_of_log(site, header, rows, settings, downtime_h):
