@@ -1,6 +1,6 @@
 """The worker's speed and memory on simulated farms: python -m benchmarks.live_service [PART...]
 
-The parts are latency, backlog, month and fleet. Servers, sender and worker share the machine.
+The parts are alert, latency, backlog, month and fleet. All processes share the machine.
 """
 
 import sys
@@ -17,7 +17,7 @@ import yaml
 from msgspec.structs import replace as changed
 
 from benchmarks.accuracy import run
-from flightleader.clock import DAY_US, WINDOW_US, WINDOWS_PER_DAY, Span, to_us
+from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, Span, to_datetime, to_us
 from flightleader.demo import Scenario, benchmark_block, simulate, write_farm
 from flightleader.jobs.models import promote
 from flightleader.jobs.results import Results
@@ -29,6 +29,7 @@ from flightleader.stream.replay import ALL_TIME, block_messages, table_messages
 from flightleader.tables import LOADS, SCADA, Table
 from stack.rig import Rig, Worker
 from stack.servers import Influx, Kafka
+from tests.alerts.receivers import Receivers
 
 SCENARIO = Scenario(rows=8, columns=10, spacing_d=7, days=31, raw_hours=0, faults=False)
 START_US = to_us(SCENARIO.start)
@@ -39,9 +40,12 @@ def windows(first: int, count: int = 1) -> Span:
     return Span(START_US + first * WINDOW_US, START_US + (first + count) * WINDOW_US)
 
 
-def settled_until_us(store: Store) -> int:
-    column = store.read(TOTALS, TOTALS_SPAN, ["settled_until_ms"])["settled_until_ms"]
-    return min(column, default=0) * 1000
+def wait_for(span: Span, store: Store, worker: Worker, pause_s: float) -> None:
+    """Until every turbine's total reaches the end of `span`."""
+    column = "settled_until_ms"
+    while min(store.read(TOTALS, TOTALS_SPAN, [column])[column], default=0) * 1000 < span.end_us:
+        worker.check()
+        time.sleep(pause_s)
 
 
 def memory_mb(worker: Worker) -> tuple[float, float]:
@@ -93,10 +97,25 @@ class Bench:
             rig.send(others)
             started_s = time.perf_counter()
             rig.send([last])
-            while settled_until_us(store) < windows(window).end_us:
-                time.sleep(0.03)
+            wait_for(windows(window), store, rig.workers[0], 0.05)
             found.append(time.perf_counter() - started_s)
         return found
+
+    def alert(self) -> None:
+        """From sending a window's frames, so its settling is included."""
+        receivers, seconds = Receivers(), []
+        rules = {"overload": {"kind": "del", "indicator": "tower_fa", "limit": 1}}
+        farm_file = self.farm_file("demo", alerts={"rules": rules, "receivers": receivers.settings})
+        now = pl.lit(to_datetime(time.time_ns() // 1000 // WINDOW_US * WINDOW_US - WINDOW_US))
+        rows = self.results.store.read(SCADA, windows(100)).with_columns(time=now)
+        with receivers, self.rig(farm_file) as (rig, _):
+            rig.start_worker().wait_ready()
+            started_s = time.perf_counter()
+            rig.send(message for _, message in table_messages("demo", SCADA, rows, ALL_TIME))
+            for arrivals in (receivers.posts, receivers.mails):
+                rig.wait_until(arrivals.__len__)
+                seconds.append(time.perf_counter() - started_s)
+        print(f"Frames to the webhook: {seconds[0]:.1f} s; to the mailbox: {seconds[1]:.1f} s")
 
     def latency(self) -> None:
         with self.rig(self.farm_file("demo")) as (rig, (store,)):
@@ -104,9 +123,8 @@ class Bench:
             rig.send(self.messages(windows(0, 100)))
             rig.drain(store)
             seconds = self.latencies_s(rig, store, 100, 60)
-            print(
-                f"Last frame to totals: median {np.median(seconds):.2f} s, 95th percentile {np.quantile(seconds, 0.95):.2f} s"
-            )
+            median_s, high_s = np.quantile(seconds, [0.5, 0.95])
+            print(f"Last frame to totals: median {median_s:.2f} s, 95th percentile {high_s:.2f} s")
 
     def backlog(self) -> None:
         """Eight indicators, each with a model, so that every channel is counted and estimated."""
@@ -133,32 +151,27 @@ class Bench:
             assert (
                 store.read(LOADS).filter(pl.col("coverage") == 1).height == 2 * 8 * WINDOWS_PER_DAY
             )
-            print(
-                f"A day's backlog, the worker's start included: {time.perf_counter() - started_s:.1f} s, peak {memory_mb(worker)[1]:.0f} MB"
-            )
+            seconds, peak_mb = time.perf_counter() - started_s, memory_mb(worker)[1]
+            print(f"A day's backlog, with the worker's start: {seconds:.1f} s, {peak_mb:.0f} MB")
 
     def month(self) -> None:
         with self.rig(self.farm_file("demo")) as (rig, (store,)):
             worker = rig.start_worker()
             for day in range(30):
                 timed = 10 if day in (1, 9, 19, 29) else 0
-                rig.send(self.messages(windows(day * WINDOWS_PER_DAY, WINDOWS_PER_DAY - timed)))
-                rig.wait_until(
-                    lambda: (
-                        settled_until_us(store) == START_US + (day + 1) * DAY_US - timed * WINDOW_US
-                    )
-                )
+                replayed = windows(day * WINDOWS_PER_DAY, WINDOWS_PER_DAY - timed)
+                rig.send(self.messages(replayed))
+                wait_for(replayed, store, worker, 0.1)
                 if timed:
                     cpu_s = worker.metric("process_cpu_seconds_total")
                     seconds = self.latencies_s(
                         rig, store, (day + 1) * WINDOWS_PER_DAY - timed, timed
                     )
                     cpu_s = (worker.metric("process_cpu_seconds_total") - cpu_s) / timed
+                    now_mb, peak_mb = memory_mb(worker)
                     print(
-                        "Day {}: {:.2f} s and {:.2f} s of CPU a window, {:.0f} MB, peak {:.0f} MB".format(
-                            day + 1, np.median(seconds), cpu_s, *memory_mb(worker)
-                        ),
-                        flush=True,
+                        f"Day {day + 1}: {np.median(seconds):.2f} s and {cpu_s:.2f} s of CPU a "
+                        f"window, {now_mb:.0f} MB, peak {peak_mb:.0f} MB"
                     )
 
     def fleet(self) -> None:
@@ -172,13 +185,9 @@ class Bench:
                 started_s = time.perf_counter()
                 rig.send(messages)
                 for store in stores:
-                    while settled_until_us(store) < windows(window).end_us:
-                        worker.check()
-                        time.sleep(0.3)
-                print(
-                    f"Window {window + 1} of {FARMS * 80} turbines: {time.perf_counter() - started_s:.1f} s, {memory_mb(worker)[0]:.0f} MB",
-                    flush=True,
-                )
+                    wait_for(windows(window), store, worker, 0.3)
+                seconds, now_mb = time.perf_counter() - started_s, memory_mb(worker)[0]
+                print(f"Window {window + 1} of {FARMS} farms: {seconds:.1f} s, {now_mb:.0f} MB")
 
 
 def main(*parts: str) -> None:
@@ -186,9 +195,8 @@ def main(*parts: str) -> None:
         folder = Path(scratch)
         results = run(write_farm(simulate(SCENARIO), folder / "farm"), folder / "store")
         with Kafka(folder / "kafka") as kafka, Influx(folder / "influx") as influx:
-            for part in parts or ("latency", "backlog", "month", "fleet"):
+            for part in parts or ("alert", "latency", "backlog", "month", "fleet"):
                 getattr(Bench(kafka, influx, results, folder), part)()
-                sys.stdout.flush()
 
 
 if __name__ == "__main__":

@@ -113,7 +113,10 @@ class Rig:
             "--grace-s": str(self._grace_s),
             "--session-timeout-s": "6",
         }
-        arguments = [*self._farm_files, *(word for pair in options.items() for word in pair)]
+        arguments = [
+            *map(str, self._farm_files),
+            *(word for pair in options.items() for word in pair),
+        ]
         self.workers.append(Worker(arguments, self.folder, environment or {}))
         return self.workers[-1]
 

@@ -27,6 +27,7 @@ _COMMANDS = {
     "ledger": "details:ledger",
     "quality": "details:quality",
     "report": "details:report",
+    "serve": "serve:serve",
     "train": "models:train",
     "models": "models:models",
     "rollback": "models:rollback",

@@ -13,8 +13,11 @@ import typer
 
 from flightleader.cli.kafka_options import KafkaServers, TopicPrefix
 from flightleader.cli.options import StoreLocation
+from flightleader.delivery.senders import check_secrets
 from flightleader.errors import InputError, StoreUnavailable
 from flightleader.farm.config import Farm
+from flightleader.jobs.alert_readings import check_rules
+from flightleader.ledger.lifetime import check_names
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store
@@ -37,6 +40,10 @@ def _load_farms(paths: list[Path]) -> dict[str, Farm]:
                 f"{farm.path}: another farm is named {farm.config.name!r} too. Rename one."
             )
         _ = farm.turbine  # fails now if the section is missing
+        check_names(farm)
+        check_rules(farm)
+        for receiver in farm.config.alerts.receivers.values():
+            check_secrets(receiver)
         farms[farm.config.name] = farm
     return farms
 

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from flightleader.errors import InputError
 from flightleader.farm.alarm_settings import AlarmCode as AlarmCode
 from flightleader.farm.alarm_settings import EventSettings as EventSettings
-from flightleader.farm.health_settings import HealthSettings
 from flightleader.farm.alert_settings import AlertSettings
+from flightleader.farm.health_settings import HealthSettings
 from flightleader.farm.indicators import Indicator
 from flightleader.farm.inputs import Inputs, LayoutSource
 from flightleader.farm.layout import Layout

@@ -21,7 +21,7 @@ _CHOICES = {
 _SETTINGS = (*_CHOICES, "username", "password", "ca_file", "cert_file", "key_file")
 
 
-class _LastComplaint(logging.Handler):
+class _FirstComplaint(logging.Handler):
     """kafka-python raises a bare timeout whatever the cause, and tells the cause to its log."""
 
     text = ""
@@ -29,8 +29,7 @@ class _LastComplaint(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         parts = record.args if isinstance(record.args, tuple) else ()
         for part in parts:
-            # The last attempt is cut short by the deadline, and says nothing new.
-            if isinstance(part, Exception) and not (self.text and "time" in repr(part).lower()):
+            if isinstance(part, Exception) and not self.text:
                 self.text = str(part)
 
 
@@ -117,12 +116,14 @@ class KafkaConnection:
     @contextmanager
     def explained(self) -> Iterator[None]:
         """For commands, which don't wait out an outage."""
-        complaint, log = _LastComplaint(logging.WARNING), logging.getLogger("kafka")
+        complaint, log = _FirstComplaint(logging.WARNING), logging.getLogger("kafka")
         log.addHandler(complaint)
         try:
             yield
         except KafkaError as error:
             cause = f"{error}; {complaint.text}" if complaint.text else str(error)
+            if cause.endswith("socket disconnected"):  # it can outrun the broker's answer
+                cause += ", as when authentication fails or the security protocol is wrong"
             cause = cause.replace(self.password, "***") if self.password else cause
             raise InputError(
                 f"Kafka at {self.servers} can't be used ({cause}). Check that it runs, and the "

@@ -12,12 +12,12 @@ from kafka import KafkaConsumer, TopicPartition
 from flightleader.errors import InputError
 from flightleader.feedback import Feedback
 from flightleader.stream.connection import KafkaConnection
-from flightleader.stream.envelope import MAX_MESSAGE_BYTES
 from flightleader.stream.messages import Outgoing
 from flightleader.stream.producer import BrokerUnavailable, Producer
 from flightleader.stream.topics import Topic, topic_name
 
 _MOST_COPIED_BYTES = 600_000  # base64 adds a third
+_MOST_SENT_BYTES = 1_040_000  # Kafka's default limit, less a key and the headers
 _TIMEOUT_MS = 10_000
 _LETTERS_PER_RECEIPT = 1000
 
@@ -121,8 +121,8 @@ def originals(
         where = f"Offset {letter.offset} of {letter.topic}, partition {letter.partition},"
         if payload is None:
             feedback.warn(f"{where} has been deleted by Kafka. Publish it again from its source.")
-        elif len(payload) > MAX_MESSAGE_BYTES:
-            feedback.warn(f"{where} is too large for any worker. Publish it again in parts.")
+        elif len(payload) > _MOST_SENT_BYTES:
+            feedback.warn(f"{where} is too large to send. Publish it again in parts.")
         else:
             yield letter.origin, Outgoing(letter.topic, letter.key, payload)
 

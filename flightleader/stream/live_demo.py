@@ -65,9 +65,10 @@ def _samples(scenario: Scenario, since_us: int, block_s: float) -> Iterator[Time
 
 def _observations(farm: Farm, feedback: Feedback, live_us: int) -> Iterator[Timed]:
     """Nothing is told before it has happened: an alarm is sent open, and again at its end."""
-    for timed in file_messages(farm, feedback, paths={"scada": [], "dels": []}):
+    for timed in file_messages(farm, feedback):
+        ready_us, (topic, _, _) = timed
         # From `live_us` on, the worker counts the DELs from samples.
-        if timed[0] <= live_us or timed[1].topic != Topic.SUMMARIES:
+        if topic != Topic.ALARMS and (ready_us <= live_us or topic != Topic.SUMMARIES):
             yield timed
     for rows in read_alarms(farm, feedback):
         yield from encode_rows(farm.config.name, ALARMS, rows.with_columns(end=None))

@@ -41,7 +41,7 @@ _BINARY_HEADER, _JSON_BLOCK = msgspec.json.Decoder(_BinaryHeader), msgspec.json.
 
 
 def _steady_offsets_us(samples: int, rate_hz: float) -> Ints:
-    return np.rint(np.arange(samples) * (1e6 / rate_hz)).astype(np.int64)
+    return np.asarray(np.rint(np.arange(samples) * (1e6 / rate_hz)), dtype=np.int64)
 
 
 def _message(header: _Header, offsets_us: Ints | None, channels: dict[str, Floats]) -> LoadMessage:

@@ -31,7 +31,9 @@ class Topic(StrEnum):
     DEAD_LETTERS = "dead-letters"
 
 
-INPUT_TOPICS: tuple[Topic, ...] = tuple(topic for topic in Topic if topic not in (Topic.ALERTS, Topic.DEAD_LETTERS))
+INPUT_TOPICS: tuple[Topic, ...] = tuple(
+    topic for topic in Topic if topic not in (Topic.ALERTS, Topic.DEAD_LETTERS)
+)
 FARM_TOPICS: tuple[Topic, ...] = tuple(topic for topic in INPUT_TOPICS if topic != Topic.LOADS)
 
 

@@ -23,10 +23,17 @@ from flightleader.stream.messages import TABLES, decode, encode_rows, encode_sum
 from flightleader.stream.topics import INPUT_TOPICS, Topic, partition_of
 
 PAGE = (Path(__file__).parents[2] / "docs" / "messages.md").read_text(encoding="utf-8")
-EXAMPLES = {name: text for name, text in re.findall(r"```json (\S+)\n(.*?)```", PAGE, re.DOTALL)}
+
+
+def examples(topic):
+    section = PAGE.split(f"### `{topic}`")[1].split("\n#")[0]
+    return re.findall(r"```json\n(.*?)```", section, re.DOTALL)
+
+
+EXAMPLES = {topic: examples(topic)[0] for topic in INPUT_TOPICS}
 START_US = to_us(datetime(2025, 3, 1, 12, tzinfo=UTC))
-HEADER = json.loads(EXAMPLES["binary-header"])
-VALUES = struct.pack("<6f", 5120.5, 5131, math.nan, 11.5, 11.5, 11.75)
+HEADER = json.loads(examples("loads")[1])
+VALUES = struct.pack("<6f", 4364.8, 4355.3, math.nan, 10.93, 10.91, 10.92)
 
 
 def binary(body=VALUES, **changes):
@@ -45,7 +52,8 @@ def through_the_wire(timed):
 @pytest.mark.parametrize("topic", INPUT_TOPICS)
 def test_the_page_s_examples_decode(topic):
     message = decode(topic, EXAMPLES[topic].encode())
-    assert (message.farm, message.time_us) == ("north", START_US)
+    stated = datetime.fromisoformat(json.loads(EXAMPLES[topic])["time"])
+    assert (message.farm, message.time_us) == ("north", to_us(stated))
     assert message.turbine == (None if topic == Topic.WEATHER else "T01")
 
 
@@ -62,7 +70,8 @@ def test_a_block_built_from_the_page_equals_its_json_example():
     for payload in binary(), binary(offsets + doubles, rate_hz=None, type="float64"):
         block = decode(Topic.LOADS, payload).block
         assert list(block.time_us - START_US) == [0, 40_000, 80_000]
-        np.testing.assert_equal(block.channels, expected.channels)
+        for name, values in expected.channels.items():
+            np.testing.assert_equal(block.channels[name], values.astype(np.float32))
     assert VALUES.hex(" ", -4) in PAGE
 
 
@@ -99,6 +108,7 @@ def rows(table):
         "origin": st.sampled_from(["counted", "imported"]),
         "wohler_m": st.floats(1, 25),
         "coverage": st.floats(0, 1),
+        "value": st.floats(allow_nan=False),
     }
     fields |= {name: values for name, values in narrower.items() if name in table.schema}
     some = st.lists(st.fixed_dictionaries({"time": times, **fields}), min_size=1, max_size=4)
@@ -125,9 +135,9 @@ def test_a_mixed_list_keeps_each_table_s_order_of_arrival():
     late = changed("scada", time="2025-03-01T13:50:00+02:00", power_mean="-Infinity")
     messages = [decode(topic, EXAMPLES[topic].encode()) for topic in (*TABLES, Topic.SUMMARIES)]
     found = {table.name: got for table, got in rows_of([*messages, decode(Topic.SCADA, late)])}
-    assert len(found) == 6
+    assert found.keys() == {table.name for table in (*TABLES.values(), tables.LOADS)}
     assert list(found["scada"]["time"].to_physical()) == [START_US, START_US - WINDOW_US]
-    assert list(found["scada"]["power_mean"]) == [2150, -math.inf]
+    assert list(found["scada"]["power_mean"]) == [2410, -math.inf]
 
 
 @pytest.mark.parametrize(("points", "count"), [(10, 1), (30_000, 3), (50_000, 1)])

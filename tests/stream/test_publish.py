@@ -1,13 +1,21 @@
 import json
 import time
 import uuid
+from collections import defaultdict
+from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
+from flightleader.feedback import Feedback
 from flightleader.readers.farm_file import load_farm
 from flightleader.stream.connection import KafkaConnection
-from flightleader.stream.dead_letters import read_topic
+from flightleader.stream.dead_letters import dead_letter, read_topic
 from flightleader.stream.follow import Follower
+from flightleader.stream.live_demo import publish_demo
+from flightleader.stream.messages import Outgoing, decode
+from flightleader.stream.producer import Producer
+from flightleader.stream.replay import in_time_order
 from flightleader.stream.topics import Topic, create_topics
 from stack.processes import free_port
 
@@ -71,3 +79,85 @@ def test_no_broker_is_a_clear_error(cli):
     outcome = cli("publish", "--create-topics", "--kafka", f"127.0.0.1:{free_port()}")
     assert outcome.status == 2
     assert "can't be used" in outcome.err
+
+
+def test_a_stalled_export_waits_and_alarms_pair_across_files(connection, farm_file):
+    create_topics(connection)
+    farm_file.write_text(farm_file.read_text()[:-1] + ", alarms: {files: [drop/*.txt]}}")
+    drop, follower = (
+        farm_file.parent / "drop",
+        Follower(load_farm(farm_file), connection, 10, print),
+    )
+    (drop / "a.csv").write_text(HEADER + "2025-01-01T00:00Z,A,1")
+    for minute, status in (("05", "on"), ("45", "off")):
+        row = f"2025-01-01T00:{minute}Z,A,7,{status}\n"
+        (drop / f"{minute}.txt").write_text("time,turbine,code,status\n" + row)
+        follower.look()
+        follower.look()
+    ends = [json.loads(payload).get("end") for payload in read_topic(connection, Topic.ALARMS)]
+    assert ends == [None, "2025-01-01T00:45:00Z"]
+    assert powers(connection) == []
+    for _ in range(10):
+        follower.look()
+    assert powers(connection) == [1]
+
+
+def test_sorting_on_disk_keeps_ties_in_order():
+    messages = [(n * 7 % 10, Outgoing(Topic.SCADA, b"k", b"%d" % n)) for n in range(500)]
+    expected = sorted(messages, key=lambda timed: timed[0])
+    assert list(in_time_order(messages, buffer_bytes=10_000)) == expected
+
+
+def test_each_dead_letter_is_replayed_once(connection, cli):
+    broker = ["--kafka", connection.servers, "--topic-prefix", connection.prefix]
+    assert "Check --topic-prefix" in cli("dead-letters", "list", *broker).err
+    create_topics(connection, 1)
+    large = bytes(800_000)
+    rejected = [(large, "odd"), (b"a", "odd"), (b"b", "odd"), (b"a", "odd"), (b"c", "=other\ud800")]
+    with closing(Producer(connection)) as producer:
+        for offset, (payload, reason) in enumerate(rejected):
+            producer.send(Topic.SCADA, b"f", payload)
+            for _ in range(2):  # as after a crash
+                letter = dead_letter(Topic.SCADA, 0, offset, b"f", payload, reason)
+                producer.send(Topic.DEAD_LETTERS, None, letter)
+        producer.flush()
+    assert [row["offset"] for row in cli("dead-letters", "list", *broker, "--json").json] == [
+        *range(5)
+    ]
+    assert "Sent 4 " in cli("dead-letters", "replay", *broker, "--reason", "ODD").out
+    assert "Sent 0 " in cli("dead-letters", "replay", *broker, "--reason", "odd").out
+    assert list(read_topic(connection, Topic.SCADA))[5:] == [large, b"a", b"b", b"a"]
+    left = cli("dead-letters", "list", *broker, "--csv")
+    assert left.out.splitlines()[1].endswith("scada,0,4,'=other?,c")
+    assert not left.err
+
+
+def test_the_demo_never_runs_ahead_of_the_clock(tmp_path, monkeypatch, cli):
+    class CaughtUp(Exception):
+        pass
+
+    def sleep(seconds):
+        raise CaughtUp
+
+    now_s = 1_740_832_205  # 12:30:05
+    clock = SimpleNamespace(time=lambda: now_s, time_ns=lambda: now_s * 10**9, sleep=sleep)
+    clock.monotonic = time.monotonic
+    monkeypatch.setattr("flightleader.stream.replay.time", clock)
+    monkeypatch.setattr("flightleader.stream.live_demo.time", clock)
+    monkeypatch.setattr("flightleader.stream.live_demo._HISTORY_DAYS", 2)
+    monkeypatch.setattr("flightleader.stream.live_demo._DAYS", 4)
+    assert cli("publish", "--demo", tmp_path, "--write-only").status == 0
+    assert "other files" in cli("publish", "--demo", tmp_path.parent, "--write-only").err
+    sent = defaultdict(list)
+    recorder = SimpleNamespace(
+        send=lambda topic, key, payload: sent[topic].append(decode(topic, payload)),
+        flush=lambda: None,
+    )
+    with pytest.raises(CaughtUp):
+        publish_demo(tmp_path, recorder, 1, 10, Feedback())
+    now_us = now_s * 10**6
+    assert sent[Topic.LOADS][-1].block.time_us[-1] == now_us - 5_040_000
+    assert sent[Topic.SCADA][-1].time_us == now_us - 605_000_000
+    assert sent[Topic.SCADA][0].time_us < now_us - 2 * 86_400e6
+    assert max(each.end.timestamp() for each in sent[Topic.ALARMS] if each.end) <= now_s
+    assert sent[Topic.SUMMARIES][-1].time_us + 600e6 == sent[Topic.LOADS][0].time_us

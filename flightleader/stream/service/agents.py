@@ -4,7 +4,6 @@ import asyncio
 import logging
 import signal
 import time
-from collections.abc import Set
 from typing import Any
 
 import faust
@@ -91,8 +90,10 @@ class Agents:
         await self._commit()
         self._assigned = False
 
-    async def _on_assigned(self, _: Any, assigned: Set[Any], **__: Any) -> None:
-        sources = {Source(self._topics[each.topic], each.partition) for each in assigned}
+    async def _on_assigned(self, *app_and_partitions: Any, **_: Any) -> None:
+        sources = {
+            Source(self._topics[each.topic], each.partition) for each in app_and_partitions[1]
+        }
         await asyncio.to_thread(self._engine.assign, sources)
         self._engine.member_until_s = time.monotonic() + self._session_timeout_s
         self._assigned = True

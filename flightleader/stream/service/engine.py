@@ -50,7 +50,12 @@ class Engine(threading.Thread):
         """Returns once no more is written for the old partitions."""
         self._sources = None
         with self._working:
-            self._processor = None
+            self._forget()
+
+    def _forget(self) -> None:
+        if self._processor:
+            self._processor.close()
+        self._processor = None
 
     def finish(self, timeout_s: float) -> None:
         self._stopping.set()
@@ -96,7 +101,7 @@ class Engine(threading.Thread):
             try:
                 self._step(sources)
             except (OSError, KafkaError, InputError) as error:
-                self._processor = None
+                self._forget()
                 of_broker = isinstance(error, BrokerUnavailable | KafkaError)
                 self._status.failed("kafka" if of_broker else "store", error)
                 if of_broker:

@@ -19,6 +19,7 @@ from flightleader.stream.load_blocks import LoadMessage
 from flightleader.stream.producer import Producer
 from flightleader.stream.service.intake import Record, Source
 from flightleader.stream.service.status import Status
+from flightleader.stream.service.watch import Watch
 from flightleader.stream.topics import FARM_TOPICS, Topic, message_key, partition_of
 
 log = logging.getLogger(__name__)
@@ -66,6 +67,8 @@ class Processor:
             for name, farm in settings.farms.items()
             if all(Source(topic, self._home(topic, name, None)) in sources for topic in FARM_TOPICS)
         }
+        watched = {name: (live, settings.open_store(name)) for name, live in self.farms.items()}
+        self._watch = Watch(watched, producer, status, settings.grace_s)
 
     def _home(self, topic: Topic, farm: str, turbine: str | None) -> int:
         place = topic, farm, turbine
@@ -162,10 +165,16 @@ class Processor:
         for name, live in self.farms.items():
             if not may_go_on():
                 return
-            if progress := live.advance(
+            progress = live.advance(
                 now_s, bool(behind) and name == behind[self._turn % len(behind)]
-            ):
+            )
+            if progress:
                 self._status.settled(name, progress.new_rows, live.state.extent.end_us)
+            self._watch.after_settling(name, progress is not None, now_s)
+        self._watch.after_step(now_s)
+
+    def close(self) -> None:
+        self._watch.close()
 
     @property
     def has_backlog(self) -> bool:

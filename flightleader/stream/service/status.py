@@ -54,6 +54,7 @@ def log_as_json() -> None:
 class Status:
     def __init__(self) -> None:
         self.ready = False
+        self.lag_messages = self.dead_letters = 0
         self._alive_s, self._letter_logged_s = time.monotonic(), float("-inf")
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -68,6 +69,7 @@ class Status:
         self._failures = Counter("write_failures", "Steps to be retried", ["target"], **common)
         self._fetched_again = Counter("refetched_messages", "Fetched by offset", **common)
         self._expired = Counter("expired_messages", "Deleted by Kafka unread", ["topic"], **common)
+        self._undelivered = Gauge("undelivered_alerts", "Deliveries still to make", **common)
         for target in ("store", "kafka"):
             self._failures.labels(target)
 
@@ -82,6 +84,7 @@ class Status:
         return checked
 
     def lag(self, messages: Mapping[Any, int]) -> None:
+        self.lag_messages = sum(messages.values())
         self._lag.clear()
         for (topic, partition), count in messages.items():
             self._lag.labels(topic, partition).set(count)
@@ -96,6 +99,7 @@ class Status:
             self._windows.labels(farm, source).inc(count)
 
     def dead_letter(self, topic: str, partition: int, offset: int, reason: str) -> None:
+        self.dead_letters += 1
         self._dead_letters.labels(topic).inc()
         if time.monotonic() - self._letter_logged_s >= _LOG_EVERY_S:
             self._letter_logged_s = time.monotonic()
@@ -106,6 +110,9 @@ class Status:
         self.ready = False
         self._failures.labels(target).inc()
         log.error("step failed and will be retried", extra={"target": target, "cause": str(error)})
+
+    def undelivered(self, count: int) -> None:
+        self._undelivered.set(count)
 
     def fetched_again(self, count: int) -> None:
         self._fetched_again.inc(count)

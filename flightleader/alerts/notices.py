@@ -1,0 +1,126 @@
+"""An alert as people and other programs receive it."""
+
+from datetime import datetime
+from typing import Literal
+from urllib.parse import urlencode
+
+import polars as pl
+from msgspec import Struct
+from msgspec.structs import replace
+
+from flightleader.alerts.states import Alert
+from flightleader.alerts.tables import ALERTS
+from flightleader.clock import to_datetime, to_us
+from flightleader.farm.alert_settings import Rule
+from flightleader.farm.config import FarmConfig
+
+_NAMED_TURBINES = 8
+_WORDING = {
+    "del": "DEL {value:.5g} {unit}, limit {limit:.5g} {unit}",
+    "damage_rate": "{period_h:g} h of damage is {value:.2f} times the {against}'s, limit {limit:g}",
+    "life_used": "{value:.0%} of design life used, limit {limit:.0%}",
+    "emergency_stop": "emergency stop",
+    "repeated_trips": "{value:g} trips in {period_h:g} h, limit {limit:g}",
+    "health": "health is {colour}",
+    "silent_turbine": "no SCADA for {value:g} min, limit {limit:g} min",
+    "leader_sensor": "{value:.0%} of an hour's load data is flagged or missing, limit {limit:.0%}",
+    "model_drift": "the model has drifted from the measured damage",
+}
+_BOARDS = {
+    "health": "reliability",
+    "repeated_trips": "reliability",
+    "leader_sensor": "pipeline",
+    "model_drift": "pipeline",
+}
+
+
+class Notice(Struct, frozen=True):
+    """The message of the alerts topic, and of the plain webhook."""
+
+    v: int
+    id: str  # the same when it fires and when it resolves
+    state: Literal["firing", "resolved"]
+    severity: str
+    farm: str
+    rule: str
+    kind: str
+    subject: str
+    turbines: list[str]
+    value: float
+    limit: float
+    started: datetime
+    resolved: datetime | None
+    summary: str
+    look_at: str  # a URL, or a command where the farm has none configured
+
+    def resolved_at(self, time_us: int) -> "Notice":
+        return replace(self, state="resolved", resolved=to_datetime(time_us))
+
+    @property
+    def title(self) -> str:
+        state = "resolved" if self.resolved else self.severity
+        return " ".join(f"[{state}] {self.farm}: {self.summary}".split())
+
+
+def _look_at(config: FarmConfig, rule: Rule, alert: Alert) -> str:
+    settings, first = config.alerts, alert.subjects[0]
+    if not settings.grafana_url:
+        return settings.page_url or "the report: flightleader report FARM.yaml --store STORE"
+    variables = {"var-farm": config.name, "var-turbine": first.turbine}
+    variables |= {"var-indicator": first.signal} if first.signal in config.indicators else {}
+    board = _BOARDS.get(rule.kind, "farm" if alert.is_group else "turbine")
+    return f"{settings.grafana_url.rstrip('/')}/d/flightleader-{board}?{urlencode(variables)}"
+
+
+def notice_of(config: FarmConfig, rule: Rule, alert: Alert) -> Notice:
+    turbines = sorted({subject.turbine for subject in alert.subjects})
+    indicator = config.indicators.get(rule.indicator or "")
+    what = _WORDING[rule.kind].format(
+        value=alert.value,
+        limit=rule.fires_at,
+        unit=indicator.unit if indicator else "",
+        period_h=rule.period_h,
+        against=rule.against,
+        colour="red" if alert.value >= 2 else "yellow",
+    )
+    who = subject = str(alert.subjects[0])
+    if alert.is_group:
+        named = ", ".join(turbines[:_NAMED_TURBINES]) + (
+            ", ..." if turbines[_NAMED_TURBINES:] else ""
+        )
+        signals = ", ".join(sorted({each.signal for each in alert.subjects}))
+        subject, who = "farm", f"{len(turbines)} turbines at once ({named}) {signals}".strip()
+    resolved = to_datetime(alert.resolved_us) if alert.resolved_us else None
+    return Notice(
+        v=1,
+        id=alert.id,
+        state="resolved" if resolved else "firing",
+        severity=rule.severity,
+        farm=config.name,
+        rule=alert.rule,
+        kind=rule.kind,
+        subject=subject,
+        turbines=turbines,
+        value=alert.value,
+        limit=float(rule.fires_at),
+        started=to_datetime(alert.started_us),
+        resolved=resolved,
+        summary=f"{'Simulated: ' if config.simulated else ''}{who}: {what}".replace(
+            " ,", ","
+        ).strip(),
+        look_at=_look_at(config, rule, alert),
+    )
+
+
+def alert_rows(notices: list[Notice]) -> pl.DataFrame:
+    shared = set(ALERTS.schema) & set(Notice.__struct_fields__)
+    rows = [
+        {name: getattr(notice, name) for name in shared}
+        | {
+            "time": notice.started,
+            "turbine": ",".join(notice.turbines),
+            "resolved_ms": to_us(notice.resolved) // 1000 if notice.resolved else None,
+        }
+        for notice in notices
+    ]
+    return ALERTS.merge(pl.DataFrame(rows, ALERTS.schema))

@@ -1,0 +1,76 @@
+"""`flightleader alerts`."""
+
+import time
+from typing import Annotated
+
+import msgspec
+import typer
+
+from flightleader.alerts.notices import notice_of
+from flightleader.alerts.states import Alert, Subject
+from flightleader.cli.options import FarmFile, Since, StoreLocation, Until, chosen_span, open_farm
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.delivery.senders import Undelivered, check_secrets, deliver
+from flightleader.errors import InputError
+from flightleader.farm.alert_settings import Rule
+from flightleader.feedback import Feedback
+from flightleader.jobs import alerting
+from flightleader.jobs.results import read_results
+from flightleader.readers.farm_file import load_farm
+
+app = typer.Typer(help="Try the alert receivers and rules.", no_args_is_help=True)
+
+_TABLE_COLUMNS = ("started", "resolved", "rule", "severity", "summary")
+
+
+@app.command("test")
+def send_sample(
+    farm_file: FarmFile,
+    receiver: Annotated[str | None, typer.Option(help="Only this one.")] = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Send each receiver a sample alert, and then resolve it. Exits with 1 if one fails."""
+    farm = load_farm(farm_file)
+    receivers = farm.config.alerts.receivers
+    chosen = {name: each for name, each in receivers.items() if receiver in (None, name)}
+    if not chosen:
+        raise InputError(
+            f"{farm_file}: `alerts.receivers` has {', '.join(receivers) or 'none'}. Name one."
+        )
+    now_us, subjects = time.time_ns() // 1000, [Subject(farm.layout.turbines[0])]
+    alert = Alert(f"test-{now_us}", "test", now_us, 1.0, subjects, subjects, now_us, False)
+    notice = notice_of(farm.config, Rule(kind="emergency_stop", severity="info"), alert)
+    notice = msgspec.structs.replace(notice, summary="This is a test. Nothing is wrong.")
+    rows = []
+    for name, each in chosen.items():
+        check_secrets(each)
+        try:
+            deliver(each, notice)
+            deliver(each, notice.resolved_at(now_us + 1_000_000))
+            rows.append({"receiver": name, "delivered": True, "error": None})
+        except Undelivered as error:
+            rows.append({"receiver": name, "delivered": False, "error": str(error)})
+    print_rows(rows, as_json, as_csv)
+    raise typer.Exit(0 if all(row["delivered"] for row in rows) else 1)
+
+
+@app.command()
+def backtest(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    since: Since = None,
+    until: Until = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Show what the rules would have raised on the stored history. Nothing is sent."""
+    farm, opened = open_farm(farm_file, store)
+    if not farm.config.alerts.rules:
+        raise InputError(f"{farm_file}: there are no `alerts.rules`. Add one.")
+    results = read_results(farm, opened, Feedback())
+    with ConsoleFeedback().step("Evaluating the rules"):
+        notices = alerting.backtest(results, chosen_span(since, until, results.extent))
+    rows = [msgspec.structs.asdict(notice) for notice in notices]
+    brief = [{name: row[name] for name in _TABLE_COLUMNS} for row in rows]
+    print_rows(rows, as_json, as_csv, lambda: print_table(brief))

@@ -1,0 +1,77 @@
+"""A notice in the form that each kind of receiver takes. Users' text is never markup in it."""
+
+from datetime import UTC, datetime, timedelta
+from email.message import EmailMessage
+from email.utils import format_datetime
+from html import escape
+from typing import Any
+
+import msgspec
+
+from flightleader.alerts.notices import Notice
+from flightleader.farm.alert_settings import Mail
+
+
+def _lines(notice: Notice) -> list[str]:
+    resolved = f", resolved {notice.resolved:%Y-%m-%d %H:%M} UTC" if notice.resolved else ""
+    return [
+        notice.title,
+        f"Since {notice.started:%Y-%m-%d %H:%M} UTC{resolved}. Rule {notice.rule}, id {notice.id}.",
+        f"Look at {notice.look_at}",
+    ]
+
+
+def _slack(notice: Notice) -> Any:
+    return {"text": escape("\n".join(_lines(notice)), quote=False), "mrkdwn": False}
+
+
+def _teams(notice: Notice) -> Any:
+    # Unlike a TextBlock, a TextRun is not read as Markdown.
+    body = [
+        {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": line}]}
+        for line in _lines(notice)
+    ]
+    card: dict[str, Any] = {"type": "AdaptiveCard", "version": "1.2", "body": body}
+    if notice.look_at.startswith("http"):
+        card["actions"] = [{"type": "Action.OpenUrl", "title": "Open", "url": notice.look_at}]
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
+    return {"type": "message", "attachments": [attachment]}
+
+
+def _alertmanager(notice: Notice) -> Any:
+    labels = {name: getattr(notice, name) for name in ("farm", "subject", "severity", "id")}
+    alert = {
+        "labels": {"alertname": notice.rule, **labels},
+        "annotations": {"summary": notice.summary, "description": "\n".join(_lines(notice)[1:])},
+        "startsAt": notice.started,
+        # Without an end, Alertmanager resolves what isn't sent again within minutes.
+        "endsAt": notice.resolved or notice.started + timedelta(days=3650),
+    }
+    return [
+        alert | {"generatorURL": notice.look_at} if notice.look_at.startswith("http") else alert
+    ]
+
+
+_FORMS = {
+    "json": lambda notice: notice,
+    "slack": _slack,
+    "teams": _teams,
+    "alertmanager": _alertmanager,
+}
+
+
+def webhook_body(form: str, notice: Notice) -> bytes:
+    return msgspec.json.encode(_FORMS[form](notice))
+
+
+def email(receiver: Mail, notice: Notice) -> EmailMessage:
+    message = EmailMessage()
+    message["From"], message["To"] = receiver.sender, ", ".join(receiver.to)
+    # An encoded word in a name would otherwise be decoded, and could hide a line break.
+    message["Subject"] = notice.title.replace("=?", "= ?")
+    message["Date"] = format_datetime(datetime.now(UTC))
+    message["Message-ID"] = f"<{notice.id}.{notice.state}@flightleader.invalid>"
+    if notice.resolved:
+        message["In-Reply-To"] = f"<{notice.id}.firing@flightleader.invalid>"
+    message.set_content("\n".join(_lines(notice)))
+    return message

@@ -1,0 +1,133 @@
+"""Evaluating a farm's alert rules, live and over its history."""
+
+import logging
+
+import msgspec
+from msgspec import Struct
+
+from flightleader.alerts.notices import Notice, alert_rows, notice_of
+from flightleader.alerts.states import Alert, RuleState, advance
+from flightleader.alerts.tables import ALERTS
+from flightleader.clock import WINDOW_US, Span
+from flightleader.farm.alert_settings import Rule
+from flightleader.farm.config import Farm
+from flightleader.jobs.alert_readings import RuleReader, check_rules
+from flightleader.jobs.results import Results
+from flightleader.models.bundle import Bundle
+from flightleader.store.base import Store
+
+log = logging.getLogger(__name__)
+
+STORE, TOPIC = "@store", "@topic"  # receivers that every alert has
+_RECORD = "alerts-state"
+_RECHECKED_WINDOWS = 3  # a leader's DEL, or a slow turbine's frame, comes after its window settles
+_MOST_UNDELIVERED = 1000
+
+
+class Delivery(Struct, frozen=True):
+    receiver: str
+    notice: Notice
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.receiver, self.notice.id, self.notice.state
+
+
+class _AlertsState(Struct):
+    """One record, so that an alert and the duty to deliver it are stored together or not at all."""
+
+    format_version: int = 1
+    evaluated_us: int = 0  # stays zero until the farm's data has once been fresh
+    rules: dict[str, RuleState] = {}
+    announced: dict[str, Notice] = {}  # of the firing alerts, by id
+    outbox: list[Delivery] = []
+
+
+class Alerter:
+    def __init__(self, farm: Farm, store: Store) -> None:
+        self._farm, self._store, self._settings = farm, store, farm.config.alerts
+        self._reader = RuleReader(farm, store)
+        self._state = store.get_record(_RECORD, _AlertsState)
+        self._stored = msgspec.json.encode(self._state)
+        known = {STORE, TOPIC, *self._settings.receivers}
+        self._state.outbox = [each for each in self._state.outbox if each.receiver in known]
+
+    @property
+    def outbox(self) -> list[Delivery]:
+        return self._state.outbox
+
+    def _save(self) -> None:
+        if (content := msgspec.json.encode(self._state)) != self._stored:
+            self._store.put_blob(_RECORD, content)
+            self._stored = content
+
+    def _announce(self, rule: Rule | None, alert: Alert) -> None:
+        state = self._state
+        if alert.resolved_us is None:
+            assert rule
+            notice = state.announced[alert.id] = notice_of(self._farm.config, rule, alert)
+        else:  # in the words that it fired with, even if its rule has changed since
+            notice = state.announced.pop(alert.id).resolved_at(alert.resolved_us)
+        named = (
+            self._settings.receivers if rule is None or rule.receivers is None else rule.receivers
+        )
+        state.outbox += [Delivery(receiver, notice) for receiver in (STORE, TOPIC, *named)]
+        log.info(
+            f"alert {notice.state}",
+            extra={"farm": notice.farm, "id": notice.id, "summary": notice.summary},
+        )
+        if len(state.outbox) > _MOST_UNDELIVERED:
+            log.error("the oldest undelivered alerts are given up", extra={"farm": notice.farm})
+            del state.outbox[:-_MOST_UNDELIVERED]
+
+    def evaluate(
+        self, bundle: Bundle | None, extent: Span, now_us: int, silent_until_us: int = 0
+    ) -> None:
+        """`silent_until_us` is how far past the ledger's end nothing is known to have come."""
+        state, name = self._state, self._farm.config.name
+        for removed in state.rules.keys() - self._settings.rules.keys():
+            for alert in state.rules.pop(removed).firing:
+                self._announce(None, msgspec.structs.replace(alert, resolved_us=now_us))
+        oldest_us = int(now_us - self._settings.max_age_min * 60e6) // WINDOW_US * WINDOW_US
+        since_us = max(
+            oldest_us, extent.start_us, state.evaluated_us - _RECHECKED_WINDOWS * WINDOW_US
+        )
+        silent_until_us = silent_until_us // WINDOW_US * WINDOW_US if state.evaluated_us else 0
+        self._reader.use(bundle, extent)
+        for rule_name, rule in self._settings.rules.items():
+            end_us = max(extent.end_us, silent_until_us if rule.kind == "silent_turbine" else 0)
+            if since_us < end_us:
+                readings = self._reader.readings(rule, Span(since_us, end_us))
+                its_state = state.rules.setdefault(rule_name, RuleState())
+                for alert in advance(name, rule_name, rule, its_state, readings, since_us):
+                    self._announce(rule, alert)
+        if self._settings.rules and since_us < extent.end_us:
+            state.evaluated_us = extent.end_us
+        self._save()
+        if rows := [each for each in state.outbox if each.receiver == STORE]:
+            self._store.upsert(ALERTS, alert_rows([each.notice for each in rows]))
+            self.delivered({each.key for each in rows})
+
+    def delivered(self, keys: set[tuple[str, str, str]]) -> None:
+        self._state.outbox = [each for each in self._state.outbox if each.key not in keys]
+        self._save()
+
+
+def backtest(results: Results, span: Span) -> list[Notice]:
+    """Each alert that the rules would have raised, in its last state. Nothing is sent or stored."""
+    farm, notices = results.farm, {}
+    check_rules(farm)
+    reader = RuleReader(farm, results.store)
+    reader.use(results.bundle, results.extent)
+    for name, rule in farm.config.alerts.rules.items():
+        state = RuleState()
+        for month in span.within(results.extent).by_month():
+            changes = advance(
+                farm.config.name, name, rule, state, reader.readings(rule, month), month.start_us
+            )
+            notices |= {
+                alert.id: notice_of(farm.config, rule, alert) for alert in (*changes, *state.firing)
+            }
+    return sorted(
+        notices.values(), key=lambda notice: (notice.started, notice.rule, notice.subject)
+    )
