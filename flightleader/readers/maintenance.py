@@ -66,12 +66,21 @@ def _types(cells: Cells, rows: pl.DataFrame) -> pl.Series:
     return rows["type"].replace_strict(meanings, default=None, return_dtype=pl.String)
 
 
-def _without_negatives(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
+def _numbers(cells: Cells, chunk: pl.DataFrame) -> pl.DataFrame:
     for name in cells.number_names:
-        cells.table.note(
-            f"negative values of {name} count as empty", rows[LINE].filter(rows[name] < 0)
-        )
-    return rows.with_columns(pl.when(pl.col(name) >= 0).then(name) for name in cells.number_names)
+        raw = cells.raw(chunk, name)
+        in_hours = cells.columns.factor(cells.table, name, cells.places[name]) == 1
+        # Sheets are typed by people, who write `0.75 h`.
+        if name.endswith("_h") and in_hours and raw.dtype == pl.String:
+            chunk = chunk.with_columns(raw.str.replace(r"(?i)(\d)\s*(h|hrs?|hours?)\s*$", "${1}"))
+            cells.find_decimal_mark(chunk, name)
+    rows = cells.numbers(chunk)
+    for name in cells.number_names:
+        is_sound = pl.col(name).is_between(0, float("inf"), closed="left")
+        finding = f"negative or infinite values of {name} count as empty"
+        cells.table.note(finding, rows.filter(~is_sound)[LINE])
+        rows = rows.with_columns(pl.when(is_sound).then(name))
+    return rows
 
 
 def read_maintenance(
@@ -86,8 +95,8 @@ def read_maintenance(
         periods = Periods(reader, cells, "actions")
         for chunk in cells.chunks():
             texts = [identifiers(cells, chunk, name) for name in _TEXTS if name in cells.places]
-            rows = periods.read(chunk).with_columns(*cells.numbers(chunk), *texts)
-            rows = _without_negatives(cells, reader.placed(cells.table, rows, time="start"))
+            rows = periods.read(chunk).with_columns(*_numbers(cells, chunk), *texts)
+            rows = reader.placed(cells.table, rows, time="start")
             if "type" in rows.columns:
                 rows = rows.with_columns(_types(cells, rows))
             if rows.height:

@@ -202,6 +202,19 @@ def test_unknown_codes_are_listed(site):
     assert fields(site.events("--unknown-codes"), "code", "alarms") == [("55", 2)]
 
 
+def test_hours_as_people_type_them(site):
+    rows = ("T1;@08:00;0,75 h", "T1;@12:00;inf", "T1;@16:00;-1")
+    outcome = site.write(maintenance=log(*rows, header="turbine;start;travel\n")).call("--json")
+    assert fields(outcome.json, "travel_h") == [(0.75,), (None,), (None,)]
+    assert "2 in all, first at line 3" in outcome.err
+
+
+def test_an_empty_log_gives_no_events(site):
+    assert site.write(alarms=HEADER).events() == []
+    assert site.call("--csv").out.startswith("turbine,start,end,type,")
+    assert site.call(command="run").status == 0
+
+
 def test_a_wrong_type_names_its_line(site):
     outcome = site.write(maintenance=log("T1,@10:00,oil", header="turbine,start,type\n")).call()
     assert outcome.status == 2
