@@ -89,12 +89,19 @@ def stream_demo(folder: Path, once: bool) -> None:
         call("damage", farm_file, "--store", store_url)
         if once:
             return
+        page = f"{HOST}:{free_port()}"
+        command = [_FLIGHTLEADER, "serve", str(farm_file), "--store", store_url, "--listen", page]
+        server = Child(command, folder / "serve.log")
+        cleanup.callback(server.stop)
+        children.insert(0, server)
+        _wait_until(lambda: "Serving" in (folder / "serve.log").read_text(), children, _PATIENCE_S)
         _say(
             "\nStreaming in real time. Ctrl-C stops all and deletes the data.\n"
             f"  Ranking  {_FLIGHTLEADER} damage {farm_file} --store {store_url}\n"
             f"  Metrics  http://{status}/metrics\n"
             f"  Kafka    {kafka.bootstrap}\n"
-            f"  Logs     {folder}"
+            f"  Logs     {folder}\n"
+            f"\nOpen http://{page}/"
         )
         _wait_until(lambda: False, children, float("inf"))
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from flightleader.boards.data import ReportData
 from flightleader.boards.pages import (
     about,
+    alerts,
     causes,
     events,
     health,
@@ -25,6 +26,7 @@ from flightleader.jobs.results import Results
 PageMaker = Callable[[ReportData], Page | None]
 PAGES: tuple[PageMaker, ...] = (
     overview.page,
+    alerts.page,
     causes.page,
     history.page,
     lifetime.page,
@@ -36,7 +38,7 @@ PAGES: tuple[PageMaker, ...] = (
     about.page,
 )
 # Those that a farm with only alarms and maintenance has.
-LOG_PAGES: tuple[PageMaker, ...] = (events.page, reliability.page, health.page)
+LOG_PAGES: tuple[PageMaker, ...] = (alerts.page, events.page, reliability.page, health.page)
 
 
 def render_report(

@@ -1,0 +1,139 @@
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+
+import polars as pl
+import pytest
+from msgspec.structs import replace
+
+from flightleader.alerts.tables import ALERTS, PIPELINE
+from flightleader.boards import served
+from flightleader.boards.served import ServedReport
+from flightleader.feedback import Feedback
+from flightleader.jobs.ledger_state import note_change, read_state, write_state
+from flightleader.jobs.run import run_job
+from flightleader.store.locations import open_store
+from tests.farms import stored_files
+
+NAMES = ["<script>alert(1)</script>", 'a,b c=d"']
+
+
+def raise_alert(store, turbine, severity="warning", state="firing"):
+    row = {"time": datetime(2025, 1, 1, tzinfo=UTC), "rule": "overload", "subject": turbine}
+    row |= {"id": turbine, "state": state, "severity": severity, "turbine": turbine}
+    row |= {"value": 2.5, "limit": 2.0, "summary": f"{turbine} is overloaded"}
+    store.upsert(ALERTS, ALERTS.conform(pl.DataFrame([row])))
+
+
+def checked(page):
+    page.check_alerts()
+    page.check_report()
+    return json.loads(page.answer("/status.json").body)
+
+
+@pytest.fixture
+def results(one_window):
+    return one_window(NAMES, NAMES, "tower")
+
+
+def test_it_draws_only_after_a_change_and_writes_nothing(results, monkeypatch):
+    drawings, draw = [], served.render_report
+    monkeypatch.setattr(served, "render_report", lambda it: drawings.append(it) or draw(it))
+    page, before = (
+        ServedReport(results.farm.path, results.store),
+        stored_files(results.store.folder),
+    )
+    assert page.answer("/report.html").status == 503
+    first = checked(page)
+    assert (checked(page)["version"], first["notices"], len(drawings)) == (first["version"], [], 1)
+    assert stored_files(results.store.folder) == before
+    raise_alert(results.store, NAMES[0])
+    assert (checked(page)["version"] != first["version"], len(drawings)) == (True, 2)
+    assert page.answer("/store.json").status == 404
+
+
+def test_a_rescore_keeps_the_last_page_and_alerts_go_on(results):
+    store, page = results.store, ServedReport(results.farm.path, results.store)
+    first = checked(page)
+    note_change(store, results.extent)
+    raise_alert(store, NAMES[0])
+    raise_alert(store, NAMES[1], "critical")
+    during = checked(page)
+    assert during["version"] == first["version"]
+    assert "being scored again" in during["notices"][0]
+    assert [alert["severity"] for alert in during["alerts"]] == ["Critical", "Warning"]
+    write_state(store, replace(read_state(store), pending=[]))
+    assert checked(page)["notices"] == []
+
+
+def test_calm_is_claimed_only_while_a_worker_is_alive(results):
+    page = ServedReport(results.farm.path, results.store)
+    assert checked(page)["headline"] == "No worker checks for alerts"
+    for minutes, headline, notices in ((6, "Alerts unknown", 1), (1, "No alert is firing", 0)):
+        beat = pl.DataFrame({"time": [datetime.now(UTC) - timedelta(minutes=minutes)]})
+        results.store.upsert(PIPELINE, PIPELINE.conform(beat))
+        status = checked(page)
+        assert (status["headline"], len(status["notices"])) == (headline, notices)
+
+
+def test_the_page_outlasts_an_outage_of_influxdb(results, influx):
+    store = open_store(f"{influx.url}/served", "tiny", create=True)
+    page = ServedReport(results.farm.path, store)
+    assert "no results yet" in checked(page)["notices"][0]
+    run_job(results.farm, store, Feedback())
+    good, html = checked(page), page.answer("/report.html")
+    influx.stop()
+    try:
+        down = checked(page)
+    finally:
+        influx.start()
+    assert (html.status, page.answer("/report.html")) == (200, html)
+    assert down["notices"][0].startswith("Not current")
+    assert down["headline"] == "Alerts unknown"
+    assert (checked(page)["notices"], checked(page)["version"]) == ([], good["version"])
+
+
+def test_a_wrong_address_is_an_input_error(results, cli):
+    outcome = cli("serve", results.farm.path, "--store", results.store.folder, "--listen", "here")
+    assert (outcome.status, "--listen: 'here' is no address" in outcome.err) == (2, True)
+
+
+def test_chromium_sees_data_and_alerts_arrive_and_keeps_its_tab(results, browser):
+    command = [sys.executable, "-m", "flightleader", "serve", results.farm.path, "--listen", "0"]
+    server = subprocess.Popen([*command, "--store", results.store.folder], stdout=subprocess.PIPE)
+    page, problems = browser.new_page(), []
+    page.set_default_timeout(90_000)
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda problem: problems.append(problem))
+    try:
+        address = server.stdout.readline().decode().split()[1]
+        assert address.startswith("http://127.0.0.1:")
+        page.goto(address)
+        report = page.frame_locator("iframe")
+        report.locator("[data-page=about].unchosen").wait_for(state="attached")
+        report.locator("nav button[value=quality]").click()
+
+        scada = results.farm.path.with_name("scada.csv")
+        rows = scada.read_text().splitlines(keepends=True)
+        scada.write_text("".join(rows + [row.replace("00:00:00", "00:10:00") for row in rows[1:]]))
+        run_job(results.farm, results.store, Feedback())
+        for name in NAMES:
+            raise_alert(results.store, name)
+        report.get_by_text("to 2025-01-01 00:20 UTC").first.wait_for()
+        report.locator("[data-page=alerts].unchosen").wait_for(state="attached")
+        assert report.locator("section:visible").get_attribute("data-page") == "quality"
+        assert page.url.endswith("#page=quality")
+
+        page.get_by_text("2 alerts firing").wait_for()
+        lines = page.locator(".alert").all_inner_texts()
+        assert all(f"{name} is overloaded" in line for name, line in zip(NAMES, lines, strict=True))
+        assert report.locator("[data-table=firing-alerts] tbody th").all_text_contents() == NAMES
+        server.terminate()
+        page.locator("#lost").wait_for()
+        assert report.locator("section:visible").count() == 1
+    finally:
+        server.kill()
+        server.communicate()
+        page.close()
+    assert problems == []
