@@ -1,5 +1,6 @@
 """`flightleader publish`."""
 
+import math
 import signal
 import sys
 from contextlib import closing
@@ -56,6 +57,8 @@ def publish(
         raise InputError("--write-only goes with --demo; --follow, --from and --to with FARM.yaml.")
     if follow and (speed or since or until):
         raise InputError("--follow sends whole files at once. Leave out --speed, --from and --to.")
+    if not all(math.isfinite(number) for number in (speed or 1, block_s)):
+        raise InputError("--speed and --block-s must be finite numbers.")
     if demo and write_only:
         print(demo_farm(demo)[0].path)
         return
@@ -67,7 +70,10 @@ def publish(
     if only_topics:
         print(f"The input topics {topic_prefix}.* have {count} partitions each.")
         return
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that temporary files are removed
+    # A replay that is cut short has not succeeded; the other two are meant to be stopped.
+    signal.signal(
+        signal.SIGTERM, lambda *_: sys.exit(0 if follow or demo else 128 + signal.SIGTERM)
+    )
     if farm and follow:
         Follower(
             farm, connection, block_s, lambda text: print(text, file=sys.stderr, flush=True)
