@@ -115,7 +115,7 @@ def advance(
         busy = {subject for alert in state.firing for subject in alert.open}
         due = {
             subject: float(now[place])
-            for place in np.flatnonzero(held[row])
+            for place in np.flatnonzero(held[row]).tolist()
             if (subject := readings.subjects[place]) not in busy
             and end_us > state.cleared_us.get(str(subject), 0)
         }

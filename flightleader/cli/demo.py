@@ -38,5 +38,5 @@ def demo(
     scenario = Scenario(seed=seed, days=days)
     _make_room(out)
     with ConsoleFeedback().step(f"Simulating {len(scenario.turbines)} turbines for {days} days"):
-        farm_file = write_farm(simulate(scenario), out / "farm")
+        farm_file = write_farm(simulate(scenario), out / "farm", with_design=True)
     run(farm_file, str(out / "store"), as_json=as_json, as_csv=as_csv)

@@ -1,6 +1,7 @@
 """A notice in the form that each kind of receiver takes. Users' text is never markup in it."""
 
 from datetime import UTC, datetime, timedelta
+from email import policy
 from email.message import EmailMessage
 from email.utils import format_datetime
 from html import escape
@@ -65,7 +66,7 @@ def webhook_body(form: str, notice: Notice) -> bytes:
 
 
 def email(receiver: Mail, notice: Notice) -> EmailMessage:
-    message = EmailMessage()
+    message = EmailMessage(policy.default.clone(max_line_length=500))  # one line of subject
     message["From"], message["To"] = receiver.sender, ", ".join(receiver.to)
     # An encoded word in a name would otherwise be decoded, and could hide a line break.
     message["Subject"] = notice.title.replace("=?", "= ?")

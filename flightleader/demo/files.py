@@ -1,5 +1,6 @@
 """A simulated farm as the files that an operator would have."""
 
+from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import yaml
 
 from flightleader.clock import DAY_US, to_datetime
 from flightleader.demo.machine import CUT_IN_M_S, CUT_OUT_M_S, WOHLER_M
+from flightleader.demo.scenario import Scenario
 from flightleader.demo.simulator import SimulatedFarm
 from flightleader.demo.temperatures import BEARING, REFERENCE_DAYS, temperatures
 from flightleader.fatigue.blocks import LoadBlock
@@ -38,7 +40,20 @@ def _write_loads(simulated: SimulatedFarm, folder: Path) -> list[str]:
     return names
 
 
-def write_farm(simulated: SimulatedFarm, folder: Path) -> Path:
+def _design_and_rules(scenario: Scenario) -> dict[str, object]:
+    kinds = ("emergency_stop", "repeated_trips", "silent_turbine", "leader_sensor", "model_drift")
+    fast_wear = {"kind": "damage_rate", "indicator": "tower_fa", "limit": 2, "hold_min": 60}
+    return {
+        "lifetime": {
+            "commissioned": scenario.start.date() - timedelta(days=8 * 365),
+            "site_wind": {"mean_wind_m_s": scenario.mean_wind_m_s},
+            "indicators": {name: {"wind_class": "IA"} for name in WOHLER_M},
+        },
+        "alerts": {"rules": {"fast_wear": fast_wear, **{kind: {"kind": kind} for kind in kinds}}},
+    }
+
+
+def write_farm(simulated: SimulatedFarm, folder: Path, with_design: bool = False) -> Path:
     """Writes the inputs, without the truth, and returns the path of their farm.yaml."""
     folder.mkdir(parents=True, exist_ok=True)
     scenario, layout = simulated.scenario, simulated.layout
@@ -81,6 +96,7 @@ def write_farm(simulated: SimulatedFarm, folder: Path) -> Path:
     if has_temperatures:
         watched = {"component": "main bearing", "indicator": next(iter(WOHLER_M))}
         config["health"] = {"reference_days": REFERENCE_DAYS, "signals": {BEARING: watched}}
+    config |= _design_and_rules(scenario) if with_design else {}
     path = folder / "farm.yaml"
     text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
     path.write_text(text, encoding="utf-8")

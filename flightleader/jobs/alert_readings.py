@@ -117,9 +117,8 @@ class RuleReader:
             )
             since += [sums.get(turbine, 0.0) for turbine in self._farm.layout.turbines]
         share = since[: span.windows] / self._lifetime(indicator, "design_damage")
-        return self._lifetime(indicator, "life_used") - share * self._lifetime(
-            indicator, "slow_cycle_factor"
-        )
+        with_slow_cycles = np.nan_to_num(self._lifetime(indicator, "slow_cycle_factor"), nan=1)
+        return self._lifetime(indicator, "life_used") - share * with_slow_cycles
 
     def _emergency_stop(self, _: Rule, span: Span, __: str) -> Floats:
         rows = self._store.read(WINDOWS, span, ["load_case"])

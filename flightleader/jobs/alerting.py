@@ -115,7 +115,7 @@ class Alerter:
 
 def backtest(results: Results, span: Span) -> list[Notice]:
     """Each alert that the rules would have raised, in its last state. Nothing is sent or stored."""
-    farm, notices = results.farm, {}
+    farm, notices = results.farm, dict[str, Notice]()
     check_rules(farm)
     reader = RuleReader(farm, results.store)
     reader.use(results.bundle, results.extent)

@@ -141,7 +141,7 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
             None,
             False,
             f"Model {current.version} stays: {new_days} day(s) of measurements are new to it, and "
-            f"a challenger needs {2 * LEAST_TEST_DAYS}. Use --force to train on everything untested.",
+            f"a challenger needs {2 * LEAST_TEST_DAYS}. Or use --force.",
         )
     cutoff_us = end_us - min(new_days // 2, _MOST_TEST_DAYS) * DAY_US
     return challenge(

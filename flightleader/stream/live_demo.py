@@ -47,7 +47,7 @@ def demo_farm(folder: Path) -> tuple[Farm, Scenario]:
     start = datetime.fromisoformat(start_file.read_text())
     scenario = Scenario(start=start, days=_DAYS, raw_hours=0)
     if not (folder / "farm.yaml").exists():  # it is written last
-        write_farm(simulate(scenario), folder)
+        write_farm(simulate(scenario), folder, with_design=True)
     return load_farm(folder / "farm.yaml"), scenario
 
 

@@ -108,7 +108,7 @@ class RelationFitter:
             each.errors(each.trial(TREES, across_leaders=True))
             for each in (problem, Problem(self.examples, problem.rows, dry, self.seed))
         )
-        return wet_damage < 0.95 * dry_damage and wet_del < 0.98 * dry_del
+        return wet_damage < 0.95 * dry_damage and wet_del < 0.9 * dry_del
 
     def _problem(self, inputs: str, group: str) -> Problem | None:
         if (inputs, group) not in self.problems:

@@ -89,8 +89,5 @@ def test_waves_are_kept_for_a_load_that_they_drive(with_waves):
     assert with_waves["pile"]
 
 
-@pytest.mark.xfail(
-    strict=True, reason="on 20 days, chance passes the margin that waves must win by"
-)
 def test_waves_are_left_out_for_a_load_that_they_do_not_drive(with_waves):
     assert not with_waves["blade"]
