@@ -94,7 +94,11 @@ def trial(
 def _time_a_call() -> None:
     names = tuple(f"T{number}" for number in range(80))
     config = FarmConfig.model_validate({"name": "timed", "layout": "none", "health": SETTINGS})
-    farm = Farm(config, Layout(names, np.arange(80) * 500.0, np.zeros(80)), Path("farm.yaml"))
+    farm = Farm(
+        config,
+        Layout(names, np.arange(80, dtype=np.float64) * 500, np.zeros(80)),
+        Path("farm.yaml"),
+    )
     with tempfile.TemporaryDirectory() as folder:
         store = ParquetStore(Path(folder), "timed", create=True)
         for table, rows in zip((SIGNALS, SCADA), observations(0, 80, 365), strict=True):
@@ -108,10 +112,10 @@ def _time_a_call() -> None:
 def main() -> None:
     alone = SETTINGS.model_copy(update={"reference_days": 340})
     cases = {
-        "10 turbines": (SETTINGS, 10, 430, 0.4, 60),
-        "10 turbines, half as noisy again": (SETTINGS, 10, 430, 0.6, 20),
-        "4 turbines": (SETTINGS, 4, 430, 0.4, 40),
-        "1 turbine, a year's reference": (alone, 1, 1100, 0.4, 40),
+        "10 turbines": (SETTINGS, 10, 430, 0.4, 40),
+        "10 turbines, half as noisy again": (SETTINGS, 10, 430, 0.6, 15),
+        "4 turbines": (SETTINGS, 4, 430, 0.4, 25),
+        "1 turbine, a year's reference": (alone, 1, 1100, 0.4, 25),
     }
     for name, (settings, turbines, days, noise_c, seeds) in cases.items():
         rows = [trial(1000 + seed, settings, turbines, days, noise_c) for seed in range(seeds)]

@@ -25,7 +25,9 @@ _OUTSIDE_CAUSES = {
     "grid": "out_of_electrical_spec",
 }
 _VISITS = {"preventive": "scheduled_maintenance", "condition_based": "planned_corrective"}
-_KNOWN_SHARE = 0.9  # of the hours; the rest is taken to be like them
+_UNPRICED = tuple(f"{name}_unpriced_h" for name in CATEGORIES)
+# The least shares of running time and of downtime with a known power. The rest gets their mean.
+_METERED_SHARE, _PRICED_SHARE = 0.9, 0.75
 
 AVAILABILITY_DAYS = Table(
     "availability_days",
@@ -74,14 +76,12 @@ def turbine_days(stops: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
         lost_kw=pl.col("lost_energy_kwh") * HOUR_US / (end - start),
     )
     hours, lost_kw = pl.col("hours"), pl.col("lost_kw")
-    parts = {}
+    parts: dict[str, pl.Expr] = {}
     for name in CATEGORIES:
         own = hours * (pl.col("category") == name)
         parts |= {f"{name}_h": own.sum(), f"{name}_kwh": (own * lost_kw).sum()}
-    priced_h = (hours * lost_kw.is_not_null()).sum()
-    stopped = (
-        _by_day(clipped).group_by(CELL).agg(downtime_h=hours.sum(), priced_h=priced_h, **parts)
-    )
+        parts[f"{name}_unpriced_h"] = (own * lost_kw.is_null()).sum()
+    stopped = _by_day(clipped).group_by(CELL).agg(downtime_h=hours.sum(), **parts)
     watched = _by_day(periods).select(*CELL, observed_h=hours)
     days = watched.join(stopped, on=CELL, how="left").with_columns(pl.col(FLOAT).fill_null(0))
     return days.sort(CELL)
@@ -94,10 +94,15 @@ def availability(days: pl.DataFrame, energy: pl.DataFrame, by: Sequence[pl.Expr]
     rows = days.join(energy, on=CELL, how="left", maintain_order="left")
     sums = rows.with_columns(metered_h=metered).group_by(*by).agg(pl.col(FLOAT).sum())
     metered_share = (pl.col("metered_h") / (observed - down)).fill_nan(1)
-    priced_share = (pl.col("priced_h") / down).fill_nan(1)
+    unpriced = pl.sum_horizontal(_UNPRICED)
+    mean_kw = (pl.sum_horizontal(_LOST) / (down - unpriced)).fill_nan(0)
+    is_priced = unpriced <= (1 - _PRICED_SHARE) * down
     sums = sums.with_columns(
-        pl.when(metered_share >= _KNOWN_SHARE).then(pl.col("produced_kwh") / metered_share),
-        pl.when(priced_share >= _KNOWN_SHARE).then(pl.col(_LOST) / priced_share),
+        pl.when(metered_share >= _METERED_SHARE).then(pl.col("produced_kwh") / metered_share),
+        *(
+            pl.when(is_priced).then(pl.col(known) + pl.col(hours) * mean_kw)
+            for known, hours in zip(_LOST, _UNPRICED, strict=True)
+        ),
     )
     produced, lost = pl.col("produced_kwh"), pl.sum_horizontal(_LOST, ignore_nulls=False)
     # The maker's view: only faults and their repair count, and servicing is left out altogether.
@@ -109,6 +114,9 @@ def availability(days: pl.DataFrame, energy: pl.DataFrame, by: Sequence[pl.Expr]
         (produced / (produced + lost)).alias("availability_energy"),
         (1 - own_h / (observed - pl.col(HOURS[2]))).alias("technical_time"),
         (1 - own_kwh / (produced + lost - pl.col(_LOST[2]))).alias("technical_energy"),
-        *(observed, down, *HOURS, produced, lost.alias("lost_kwh"), *_LOST),
+        pl.col("observed_h", "downtime_h", *HOURS, "produced_kwh"),
+        lost.alias("lost_kwh"),
+        pl.col(_LOST),
+        unpriced.alias("unpriced_h"),
     )
     return shares.fill_nan(None).sort(keys)

@@ -10,7 +10,10 @@ from flightleader.farm.config import TurbineType
 from flightleader.farm.health_settings import AMBIENT, HealthSettings
 from flightleader.tables import COUNT, FLOAT, Table
 
-CONDITIONS = ("power_mw", "power_squared", "speed_rpm", "ambient_c")
+# A bearing stays warm, or cold, for hours, so the load before a window counts too.
+LAGS_H = (2, 8)
+_LAGGED = {f"{name}_{h}h": (name, h) for name in ("power_mw", "speed_rpm") for h in LAGS_H}
+CONDITIONS = ("power_mw", "power_squared", "speed_rpm", *_LAGGED, "ambient_c")
 # A de-trended signal's means over the windows of production; of any other, its worst value.
 SIGNAL_DAYS = Table(
     "signal_days",
@@ -46,7 +49,14 @@ def _producing(scada: pl.DataFrame, turbine: TurbineType | None) -> pl.DataFrame
         power_squared=power_mw**2,
         speed_rpm=pl.when(speed.is_between(0, 5000)).then(speed),
     )
-    return rows.filter(pl.col("power_mw") > 0)
+    lagged = {
+        name: pl.col(source).rolling_mean_by("time", f"{hours}h").over("turbine")
+        for name, (source, hours) in _LAGGED.items()
+    }
+    known = rows.drop_nulls("power_mw").with_columns(has_speed=pl.col("speed_rpm").is_not_null())
+    rows = known.with_columns(pl.col("speed_rpm").fill_null(0)).with_columns(**lagged)
+    speeds_known = pl.when("has_speed").then(pl.col("^speed_rpm.*$")).name.keep()
+    return rows.with_columns(speeds_known).filter(pl.col("power_mw") > 0)
 
 
 def signal_days(

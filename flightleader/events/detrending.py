@@ -52,7 +52,7 @@ def _own_residuals(days: pl.DataFrame, spread: tuple[float, float]) -> pl.DataFr
     reference = days["in_reference"].to_numpy()
     known_x, known_y = x[reference], y[reference]
     scatter: Floats = known_y - known_x @ np.linalg.lstsq(known_x, known_y)[0]
-    variance = DAYS_PER_SAMPLE * max(scatter @ scatter / max(len(known_y) - 3, 1), 1e-12)
+    variance = DAYS_PER_SAMPLE * max(float(scatter @ scatter) / max(len(known_y) - 3, 1), 1e-12)
     prior = np.diag([spread[0] ** -2, spread[1] ** -2, 0])
     covariance = np.linalg.inv(known_x.T @ known_x / variance + prior)
     lately = terms.select(pl.all().rolling_mean(LEVEL_DAYS, min_samples=1)).to_numpy()

@@ -66,8 +66,8 @@ def _judged_residuals(rows: pl.DataFrame, signal: HealthSignal) -> pl.DataFrame:
         .when((level >= yellow) | (level.clip(0) + _SURE * _ERROR >= red))
         .then(pl.lit("too uncertain to judge: lengthen the reference"))
     )
-    code = pl.when(_held(red, level, doubt.is_null())).then(2)
-    code = code.when(_held(yellow, level, doubt.is_null())).then(1)
+    is_red, is_yellow = (_held(limit, level, doubt.is_null()) for limit in (red, yellow))
+    code = pl.when(is_red).then(2).when(is_yellow).then(1)
     rows = rows.with_columns(status_code=code.when(note.is_null()).then(0).otherwise(-1))
     return rows.with_columns(note=pl.when(_CODE < 0).then(note).otherwise(doubt))
 

@@ -75,9 +75,10 @@ def change_of_slope(failures: Floats, years: Floats) -> int | None:
         return None
     # Failures come in bunches. Neighbouring bins show how much, whatever the slope does.
     steps = np.diff(counts / share) ** 2 / (1 / share[1:] + 1 / share[:-1])
-    bunching = max(1.0, float(steps.mean()) / total)
-    scores = _split_scores(counts, share)
-    steady = np.random.default_rng(0).multinomial(total, share, _DRAWS).astype(float)
+    one_error_more = 1 + (3 / len(steps)) ** 0.5
+    bunching = max(1.0, one_error_more * float(steps.mean()) / total)
+    scores, bunches = _split_scores(counts, share), max(1, round(total / bunching))
+    steady = np.random.default_rng(0).multinomial(bunches, share, _DRAWS).astype(float)
     as_high = (_split_scores(steady, share).max(axis=1) >= scores.max() / bunching).sum()
     return (
         int(firsts[scores.argmax() + 1]) if (as_high + 1) / (_DRAWS + 1) <= SIGNIFICANCE else None

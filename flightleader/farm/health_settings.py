@@ -10,7 +10,7 @@ from flightleader.farm.section import Section
 
 AMBIENT = "ambient_temperature"
 CELSIUS = "°C"
-_TEMPERATURE_LIMITS = (1.8, 5.0)
+_TEMPERATURE_LIMITS = (1.6, 5.0)
 _TEMPERATURE_RANGE = (-60.0, 200.0)
 _RESERVED = (AMBIENT, "time", "date", "turbine", "signal", "value", "line", "status")
 

@@ -3,9 +3,11 @@
 import msgspec
 import polars as pl
 
-from flightleader.clock import DAY_US, Span, merged
+from flightleader.clock import DAY_US, WINDOW_S, Span, merged
 from flightleader.events.day_means import (
+    CONDITIONS,
     ENERGY_DAYS,
+    LAGS_H,
     SCADA_COLUMNS,
     SIGNAL_DAYS,
     energy_days,
@@ -19,6 +21,7 @@ from flightleader.tables import SCADA, SIGNALS, Table, in_span
 
 _RECORD = "day-means"
 _OPEN_DAYS = 2  # the last ones are made anew every time, since their rows are still arriving
+_LAG_WINDOWS = max(LAGS_H) * 3600 // WINDOW_S
 _END_US = 2**57
 
 
@@ -32,7 +35,7 @@ class _State(msgspec.Struct, frozen=True):
 def _settings(farm: Farm) -> str:
     signals = farm.config.health.signals.items()
     used = [(name, each.detrend, each.worse, each.plausible) for name, each in signals]
-    return checksum(repr((used, farm.config.turbine)).encode())[:16]
+    return checksum(repr((CONDITIONS, used, farm.config.turbine)).encode())[:16]
 
 
 def note_late_rows(store: Store, table: Table, span: Span) -> None:
@@ -40,7 +43,8 @@ def note_late_rows(store: Store, table: Table, span: Span) -> None:
     if table.name not in (SCADA.name, SIGNALS.name):
         return
     state = store.get_record(_RECORD, _State)
-    stale = merged([*state.stale, span.whole_days().within(Span(0, state.closed_until_us))])
+    days = span.widened(0, _LAG_WINDOWS).whole_days()
+    stale = merged([*state.stale, days.within(Span(0, state.closed_until_us))])
     if stale != state.stale:
         store.put_record(_RECORD, msgspec.structs.replace(state, stale=stale))
 
@@ -60,7 +64,7 @@ def _made(farm: Farm, store: Store, table: Table, span: Span) -> pl.DataFrame:
     config = farm.config
     if table is ENERGY_DAYS:
         return energy_days(store.read(SCADA, span, ["power_mean"]), config.turbine)
-    scada = store.read(SCADA, span, SCADA_COLUMNS)
+    scada = store.read(SCADA, span.widened(_LAG_WINDOWS, 0), SCADA_COLUMNS)
     return signal_days(store.read(SIGNALS, span), scada, config.health, config.turbine)
 
 
@@ -86,7 +90,7 @@ def store_day_means(farm: Farm, store: Store) -> None:
     if state.settings not in ("", _settings(farm)):
         store.put_record(_RECORD, state := _State())
     closed_us = state.closed_until_us
-    for table in (ENERGY_DAYS, SIGNAL_DAYS):
+    for table in (ENERGY_DAYS, SIGNAL_DAYS) if farm.config.health.signals else (ENERGY_DAYS,):
         for span in _stale(farm, store, table):
             rows = _made(farm, store, table, span)
             rewrite(store, table, span, store.read(table, span), rows)

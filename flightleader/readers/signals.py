@@ -26,6 +26,7 @@ from flightleader.tables import SIGNALS
 _KEYS = {**names.TIME_COLUMNS, "turbine": names.TURBINE}
 _LONG = {"signal": Wanted(is_number=False), "value": Wanted(("reading",))}
 _AMBIENT_NAMES = ("WMET_EnvTmp", "Nacelle ambient temperature")
+_IS_NUMBER = pl.col("value").is_finite()
 _TO_CELSIUS = {
     **dict.fromkeys(("k", "kelvin"), (1.0, -273.15)),
     **dict.fromkeys(("f", "fahrenheit"), (5 / 9, -160 / 9)),
@@ -58,7 +59,7 @@ def _from_columns(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) ->
         for name, unit in units.items()
         if name in cells.places
     ]
-    return pl.concat([SIGNALS.empty(), *map(SIGNALS.conform, parts)]).drop_nulls("value")
+    return pl.concat([SIGNALS.empty(), *map(SIGNALS.conform, parts)]).filter(_IS_NUMBER)
 
 
 def _from_rows(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl.DataFrame:
@@ -68,7 +69,7 @@ def _from_rows(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl
     if (strangers := rows.filter(signal.is_null())).height:
         finding = f"rows of signals other than {listed(units)} are left out"
         cells.table.note(finding, strangers[LINE], quoted(strangers["signal"][0] or ""))
-    return SIGNALS.conform(rows.with_columns(signal=signal)).drop_nulls()
+    return SIGNALS.conform(rows.with_columns(signal=signal)).drop_nulls().filter(_IS_NUMBER)
 
 
 def _with_scada(farm: Farm, source: ScadaSource) -> Farm:

@@ -12,7 +12,7 @@ from flightleader.farm.health_settings import HealthSignal
 from flightleader.jobs.health import health_of
 
 _SHOWN_DAYS = 400
-_MOST_NAMED = 4
+_NAMED_COLOURS = (BLUE, "#1c2733", "#CC79A7", "#56B4E9")  # none of them is a status's
 
 
 def _trace(days: pl.DataFrame, column: str, name: str, **style: Any) -> dict[str, Any]:
@@ -24,7 +24,10 @@ def _signal(data: ReportData, health: Health, name: str, signal: HealthSignal) -
     days, status = health.days.filter(signal=name), health.status.filter(signal=name)
     days = days.filter(pl.col("time").rank("dense", descending=True) <= _SHOWN_DAYS)
     flagged = status.filter(pl.col("status").is_in(("red", "yellow"))).sort("status", "turbine")
-    named, mode = flagged["turbine"][:_MOST_NAMED], "lines" if signal.detrend else "lines+markers"
+    named, mode = (
+        flagged["turbine"][: len(_NAMED_COLOURS)],
+        "lines" if signal.detrend else "lines+markers",
+    )
     level = pl.col("level")
     rest = days.filter(~pl.col("turbine").is_in(named.implode())).group_by("time")
     band = rest.agg(low=level.min(), high=level.max()).sort("time")
@@ -32,7 +35,10 @@ def _signal(data: ReportData, health: Health, name: str, signal: HealthSignal) -
     fleet = [
         _trace(band, "low", "Lowest", showlegend=False, **edge),
         _trace(band, "high", "Range of the others", fill="tonexty", **edge),
-        *(_trace(days.filter(turbine=each), "level", each, mode=mode) for each in named),
+        *(
+            _trace(days.filter(turbine=each), "level", each, mode=mode, line={"color": colour})
+            for each, colour in zip(named, _NAMED_COLOURS, strict=False)
+        ),
     ]
     own = []
     for row in status.iter_rows(named=True):
