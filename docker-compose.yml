@@ -103,8 +103,31 @@ services:
     depends_on:
       worker: {condition: service_healthy}
 
+  grafana:
+    image: grafana/grafana:12.3.0
+    restart: unless-stopped
+    logging: *logging
+    ports: ["127.0.0.1:3000:3000"]
+    volumes:
+      - grafana:/var/lib/grafana
+      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./grafana/dashboards:/etc/grafana/dashboards:ro
+    environment:
+      FLIGHTLEADER_INFLUX_TOKEN: *token
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?copy .env.example to .env and fill it in}
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/flightleader-farm.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+    depends_on:
+      influxdb: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      interval: 10s
+      timeout: 10s
+      start_period: 1m
+
 volumes:
   farms:
+  grafana:
   influxdb:
   influxdb-config:
   kafka:

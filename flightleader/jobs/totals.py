@@ -4,6 +4,7 @@ import polars as pl
 
 from flightleader.clock import Span, month_of, to_datetime
 from flightleader.farm.config import Farm
+from flightleader.jobs.standing import Standing
 from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN, joined_slow_cycles, ranking, totals_of
 from flightleader.ledger.tables import DAILY, SLOW_CYCLES
 from flightleader.models.bundle import Bundle
@@ -16,8 +17,10 @@ class RunningTotals:
     def __init__(self, farm: Farm, store: Store) -> None:
         self._farm, self._store = farm, store
         self._months: dict[Span, tuple[pl.DataFrame, pl.DataFrame]] = {}
+        self._standing = Standing(farm, store)
 
     def forget(self, changed: Span) -> None:
+        self._standing.forget(changed)
         for part in changed.by_month():
             self._months.pop(month_of(part.start_us), None)
 
@@ -39,4 +42,5 @@ class RunningTotals:
                 time=to_datetime(TOTALS_SPAN.start_us), settled_until_ms=extent.end_us // 1000
             )
         self._store.replace(TOTALS, TOTALS_SPAN, rows)
+        self._standing.write(bundle, rows, extent)
         return rows

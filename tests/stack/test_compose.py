@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[2]
 SECRETS = {
     "INFLUXDB_ADMIN_PASSWORD": "chosen-password",
     "FLIGHTLEADER_INFLUX_TOKEN": "chosen-token",
+    "GRAFANA_ADMIN_PASSWORD": "other-password",
 }
 
 

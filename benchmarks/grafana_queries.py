@@ -1,0 +1,67 @@
+"""The Farm board's queries on a real InfluxDB, on five years of simulated rows for 80 turbines."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.influx_store import TURBINES, seconds, simulated_rows
+from flightleader.alerts.tables import ALERTS
+from flightleader.clock import DAY_US, WINDOW_US, Span
+from flightleader.events.tables import EVENTS
+from flightleader.jobs.standing import STANDING
+from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN
+from flightleader.ledger.tables import DAILY
+from flightleader.store.influx import InfluxStore
+from flightleader.tables import TIME, Table
+from stack.servers import Influx
+from tests.grafana_queries import expanded, queries
+
+DAYS, LIMIT_S = 1826, 1.0
+YEARS = Span(18_262 * DAY_US, (18_262 + DAYS) * DAY_US)
+
+
+def every(days: int, rows: pl.DataFrame) -> pl.DataFrame:
+    times = pl.DataFrame({"time": np.arange(*YEARS, days * DAY_US)}).cast(TIME)
+    return times.join(rows.drop("time"), how="cross")
+
+
+def per_turbine(table: Table, **values: object) -> pl.DataFrame:
+    names = [f"turbine{number}" for number in range(TURBINES)]
+    return table.conform(pl.DataFrame({"time": 0, table.tags[-1]: names, **values}))
+
+
+def fill(store: InfluxStore) -> None:
+    """Each turbine has an event every other day and an alert a week. The last are still open."""
+    store.upsert(DAILY, every(1, simulated_rows(DAILY, Span(0, WINDOW_US))))
+    store.upsert(TOTALS, simulated_rows(TOTALS, TOTALS_SPAN).with_columns(rank=1))
+    store.upsert(STANDING, simulated_rows(STANDING, TOTALS_SPAN))
+    is_last = pl.col("time") == pl.col("time").max()
+    events = every(2, per_turbine(EVENTS, type="reset", message="Pitch fault", downtime_h=0.2))
+    store.upsert(EVENTS, events.with_columns(end=pl.when(~is_last).then("time")))
+    alerts = every(7, per_turbine(ALERTS, rule="overload", severity="warning", summary="Too high"))
+    state = pl.when(is_last).then(pl.lit("firing")).otherwise(pl.lit("resolved"))
+    store.upsert(ALERTS, alerts.with_columns(state=state))
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, Influx(Path(folder)) as server:
+        store, slowest_s = InfluxStore(f"{server.url}/boards", "farm", create=True), 0.0
+        fill(store)
+        for title, query, interval in queries("farm"):
+            text = expanded(query, YEARS, interval, farm="farm", indicator="indicator0")
+            taken_s = [seconds(partial(store.query, text)) for _ in range(5)]
+            rows = sum(len(series["values"]) for series in store.query(text))
+            if not rows:
+                raise SystemExit(f"{title} gave no rows, so its time means nothing.")
+            times = f"median {np.median(taken_s):.3f} s, worst {max(taken_s):.3f} s"
+            print(f"{title:32}{rows:6} rows, {times}")
+            slowest_s = max(slowest_s, *taken_s)
+    if slowest_s > LIMIT_S:
+        raise SystemExit(f"The slowest took {slowest_s:.2f} s, over the limit of {LIMIT_S:g} s.")
+
+
+if __name__ == "__main__":
+    main()

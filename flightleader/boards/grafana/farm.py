@@ -1,0 +1,191 @@
+"""The Farm board: which turbines to inspect first, and what is wrong now."""
+
+from grafana_foundation_sdk.builders import dashboard as build
+
+from flightleader.boards.figures import GREY
+from flightleader.boards.grafana import panels
+from flightleader.boards.grafana.panels import DAMAGE, RATIO, SHARE
+from flightleader.boards.grafana.queries import (
+    BY_INTERVAL,
+    FARM,
+    FLEET,
+    NOW,
+    REPORTED,
+    Query,
+    by_turbine,
+    columns,
+    event_rows,
+    known,
+)
+
+_FIRING = f"{FARM} AND {REPORTED} AND \"state\" = 'firing'"
+_TOTALS = f'FROM "totals" WHERE {FLEET} AND {NOW}'
+# From blue through grey, at the reference, to brown: no step is told by red against green.
+_STEPS = ((None, "#0072B2"), (0.8, "#56B4E9"), (0.95, GREY), (1.05, "#E69F00"), (1.2, "#a33f00"))
+
+
+def _headlines() -> list[build.Panel]:
+    return [
+        panels.stat(
+            "Inspect first",
+            "The turbine with the most damage. There is none while any window has no estimate.",
+            f'SELECT "turbine"::tag AS "Value", "rank" {_TOTALS} AND "rank" = 1',
+            "string",
+        ),
+        panels.stat(
+            "Its damage to the reference",
+            "The reference is the fleet's median, or the farm's reference turbine.",
+            f'SELECT max("relative_damage") AS "Value" {_TOTALS} AND {known("relative_damage")}',
+            RATIO,
+        ).decimals(2),
+        panels.stat(
+            "Most life used",
+            "The largest share of the design life. It needs `lifetime` in the farm's file.",
+            f'SELECT max("life_used") AS "Value" FROM "standing" WHERE {FLEET} AND {NOW} '
+            f"AND {known('life_used')}",
+            SHARE,
+        ),
+        panels.stat(
+            "Alerts firing",
+            "For every indicator. Only a running worker raises and resolves them.",
+            f'SELECT count("state") AS "Value" FROM "alerts" WHERE {_FIRING}',
+        ).no_value("0"),
+        panels.stat(
+            "Windows without damage",
+            "Neither measured nor estimated. While there are any, sums over time are too low.",
+            f'SELECT sum("windows_missing") AS "Value" {_TOTALS}',
+        ),
+        panels.stat(
+            "Counted until",
+            "The end of the last settled window.",
+            f'SELECT max("settled_until_ms") AS "Value" {_TOTALS}',
+            "dateTimeFromNow",
+        ),
+    ]
+
+
+def _map() -> build.Panel:
+    fields = {"x_m": "East (m)", "y_m": "North (m)", "relative_damage": "To reference"}
+    panel = panels.scatter(
+        "Map",
+        "Damage to the reference: dark blue under 0.8, light blue under 0.95, grey around 1, "
+        "orange from 1.05, brown from 1.2. Point at a turbine for its name. Not to scale.",
+        f'SELECT "turbine"::tag AS "Turbine", {columns(fields)} FROM "standing" '
+        f"WHERE {FLEET} AND {NOW} AND {known('relative_damage')}",
+        22,
+        x="East (m)",
+        y="North (m)",
+        color="To reference",
+    )
+    steps = [{"value": value, "color": colour} for value, colour in _STEPS]
+    thresholds = {"mode": "absolute", "steps": steps}
+    panels.override(
+        panel, "To reference", {"color": {"mode": "thresholds"}, "thresholds": thresholds}
+    )
+    return panel.data_links([panels.turbine_link()]).span(9).height(12)
+
+
+def _ranking() -> build.Panel:
+    ends = (
+        f'"damage_{end}" / "damage" * "relative_damage" AS "90% {word} (×)"'
+        for end, word in (("low", "from"), ("high", "to"))
+    )
+    interval = Query(
+        f'SELECT "turbine"::tag AS "Turbine", {", ".join(ends)} {_TOTALS} AND "damage" > 0 '
+        f"AND {known('relative_damage', 'damage_low', 'damage_high')}"
+    )
+    queries = [
+        *by_turbine("totals", {"rank": "Rank"}, {"relative_damage": "To reference (×)"}),
+        interval,
+        *by_turbine(
+            "totals",
+            {"probability_worst_five": "In worst five (%)"},
+            {"equivalent_load": "Equivalent load", "unit": "Unit"},
+            {"share_imputed": "Imputed (%)"},
+        ),
+    ]
+    about = (
+        "Over the whole record, whatever the time range, as `flightleader damage` gives it. "
+        "Turbines whose ranges overlap may be in either order."
+    )
+    return panels.table("Ranking", about, queries, sort="Rank").span(15).height(12)
+
+
+def dashboard() -> build.Dashboard:
+    alert_columns = {"severity": "Severity", "turbine": "Turbines", "summary": "What happened"}
+    life = (
+        {"life_used": "Life used (%)"},
+        {"life_used_low": "From (%)"},
+        {"life_used_high": "To (%)"},
+    )
+    return panels.board(
+        "farm",
+        "Farm",
+        "Which turbines have taken the most fatigue damage, and what needs attention now.",
+        ["farm", "indicator"],
+        [
+            *_headlines(),
+            _map(),
+            _ranking(),
+            panels.table(
+                "Alerts",
+                "Those that are firing, whatever the time range, and since when.",
+                [
+                    Query(
+                        f'SELECT "rule"::tag AS "Rule", {columns(alert_columns)} '
+                        f'FROM "alerts" WHERE {_FIRING}'
+                    )
+                ],
+                sort="-Time",
+                timed=True,
+                linked=False,
+            ).no_value("None"),
+            panels.table(
+                "Open events",
+                "Those that have not ended, whatever the time range, and when they began.",
+                event_rows(f'{FARM} AND {REPORTED} AND "end" = 0'),
+                sort="-Time",
+                timed=True,
+            ),
+            panels.table(
+                "Damage rate now",
+                "Over the last day with data and the day before (UTC): against the fleet's median, "
+                "and against the design's damage spread evenly over its life.",
+                by_turbine(
+                    "standing", {"rate_to_fleet": "To fleet"}, {"rate_to_design": "To design"}
+                ),
+                RATIO,
+                sort="-To fleet",
+            ),
+            panels.table(
+                "Life used",
+                "The share of the design life, with its 90% range. Read the cautions of "
+                "`flightleader lifetime` too. It needs `lifetime` in the farm's file.",
+                by_turbine("standing", *life, {"years_remaining": "Years left"}),
+                sort="-Life used (%)",
+            ),
+            panels.table(
+                "Damage",
+                "The sum of 600 × DEL^m over the whole record, with its 90% range.",
+                by_turbine(
+                    "totals", {"damage": "Damage"}, {"damage_low": "From", "damage_high": "To"}
+                ),
+                DAMAGE,
+                sort="-Damage",
+            ),
+            panels.series(
+                "The fleet's damage over time",
+                "Of all turbines together, from the daily roll-ups.",
+                [
+                    Query(
+                        f'SELECT sum("damage") FROM "daily" WHERE {FLEET} AND $timeFilter '
+                        + BY_INTERVAL,
+                        "Fleet",
+                    )
+                ],
+                DAMAGE,
+                ["Fleet"],
+                style="bars",
+            ),
+        ],
+    )

@@ -1,0 +1,235 @@
+"""Grafana itself is never run. Its queries are, on a real InfluxDB."""
+
+import json
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import jsonschema
+import polars as pl
+import pytest
+import yaml
+
+from flightleader import demo
+from flightleader.alerts.tables import ALERTS, PIPELINE
+from flightleader.boards.grafana import DATA_SOURCE_UID
+from flightleader.boards.grafana.__main__ import generated_files
+from flightleader.clock import DAY_US, Span
+from flightleader.feedback import Feedback
+from flightleader.jobs.lifetime import lifetimes_of
+from flightleader.jobs.results import Results
+from flightleader.jobs.run import run_job
+from flightleader.jobs.summaries import write_summaries
+from flightleader.ledger.ranking import breakdown
+from flightleader.readers.farm_file import load_farm
+from flightleader.store.locations import open_store
+from tests.farms import edit_yaml
+from tests.grafana_queries import BOARDS, ROOT, expanded, panel, queries
+
+LEADER, ODD = 'a,b c=d"', "<script>alert('x')</script>"
+PROVISIONED = {
+    path.parent.name: yaml.safe_load(path.read_text())
+    for path in (ROOT / "grafana" / "provisioning").glob("*/*.yaml")
+}
+
+
+def beat(store, minutes_ago):
+    row = {"time": [datetime.now(UTC) - timedelta(minutes=minutes_ago)]}
+    store.upsert(PIPELINE, PIPELINE.conform(pl.DataFrame(row | dict.fromkeys(PIPELINE.fields, 3))))
+
+
+def table_of(store, query):
+    return [
+        dict(zip(series["columns"], row, strict=True)) | series["tags"]
+        for series in store.query(query)
+        for row in series["values"]
+    ]
+
+
+@dataclass
+class Shown:
+    results: Results
+    url: str = ""
+
+    def ask(self, query, interval=None, turbine=LEADER):
+        config, extent = self.results.farm.config, self.results.extent
+        span = Span(extent.start_us - DAY_US, min(extent.end_us + DAY_US, time.time_ns() // 1000))
+        chosen = {"farm": config.name, "indicator": self.indicator, "turbine": turbine}
+        return table_of(self.results.store, expanded(query, span, interval, **chosen))
+
+    @property
+    def indicator(self):
+        return next(iter(self.results.farm.config.indicators))
+
+    def targets(self, board, title, **chosen):
+        found = panel(board, title)
+        return [self.ask(it["query"], found.get("interval"), **chosen) for it in found["targets"]]
+
+    def value(self, board, title, **chosen):
+        ((row,),) = self.targets(board, title, **chosen)
+        return row["Value"]
+
+    def merged(self, *titles):
+        turbines = {}
+        for rows in (rows for title in titles for rows in self.targets("farm", title)):
+            for row in rows:
+                turbines.setdefault(row["Turbine"], {}).update(row)
+        return turbines
+
+
+@pytest.fixture(scope="module")
+def shown(influx, tmp_path_factory):
+    """The demo farm up to today, with awkward names, a design, an open event and an alert."""
+    folder, days = tmp_path_factory.mktemp("boards"), 42
+    today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    scenario = demo.Scenario(
+        rows=2, columns=2, days=days, raw_hours=0, start=today - timedelta(days)
+    )
+    farm_file = demo.write_farm(demo.simulate(scenario), folder)
+    with (folder / "alarms.csv").open("a") as alarms:
+        alarms.write(f"T03,stuck,{today - timedelta(hours=3):%FT%TZ},,Still standing\n")
+    names, config = {"T01": LEADER, "T02": ODD}, yaml.safe_load(farm_file.read_text())
+    for path in [*folder.glob("*.csv"), *folder.glob("*.parquet")]:
+        kind = path.suffix[1:]
+        rows = pl.read_csv(path, infer_schema=False) if kind == "csv" else pl.read_parquet(path)
+        getattr(rows.with_columns(pl.col("turbine").replace(names)), f"write_{kind}")(path)
+    design = {"design_del": 3000, "design_life_years": 20}
+    edit_yaml(
+        farm_file,
+        name="o'er the/sea",
+        leaders=[names.get(name, name) for name in config["leaders"]],
+        alarm_codes=config["alarm_codes"] | {"stuck": {"category": "fault"}},
+        lifetime={
+            "commissioned": "2020-01-01",
+            "indicators": dict.fromkeys(config["indicators"], design),
+        },
+    )
+    farm, url = load_farm(farm_file), f"{influx.url}/boards"
+    store = open_store(url, farm.config.name, create=True)
+    results = run_job(farm, store, Feedback())
+    write_summaries(farm, store)
+    alerts = {"time": today, "rule": "overload", "subject": [ODD, LEADER], "turbine": [ODD, LEADER]}
+    store.upsert(ALERTS, ALERTS.conform(pl.DataFrame(alerts | {"state": ["firing", "resolved"]})))
+    return Shown(results, url)
+
+
+def test_the_committed_files_are_the_generators():
+    files = generated_files()
+    assert {path: path.read_text() for path in files} == files, (
+        "python -m flightleader.boards.grafana"
+    )
+    assert len(files) == len(BOARDS) + 1 == 5
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_a_board_passes_grafanas_schema(name, shared_data):
+    schema = json.loads((shared_data / "grafana" / "dashboard.jsonschema.json").read_text())
+    validator = jsonschema.Draft7Validator(schema)
+    validator.validate(BOARDS[name])
+    assert not validator.is_valid(BOARDS[name] | {"graphTooltip": "shared"})
+
+
+def test_panels_are_described_and_use_the_provisioned_source():
+    (source,) = PROVISIONED["datasources"]["datasources"]
+    assert source["uid"] == DATA_SOURCE_UID
+    for board in BOARDS.values():
+        variables = {variable["name"] for variable in board["templating"]["list"]}
+        used = {name for name in ("farm", "indicator", "turbine") if f"${{{name}:" in str(board)}
+        assert used <= variables
+        for each in board["panels"]:
+            assert each["description"]
+            assert each["fieldConfig"]["defaults"]["unit"]
+            assert each["datasource"]["uid"] == source["uid"]
+            assert each["gridPos"]["x"] + each["gridPos"]["w"] <= 24
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_every_query_returns_data(shown, name):
+    beat(shown.results.store, 1)
+    empty = []
+    for title, query, interval in queries(name):
+        if "'simulated'" in query:  # the demo has no relation from simulations
+            query = query.replace("'simulated'", "'measured'")
+        rows = shown.ask(query, interval) or shown.ask(query, interval, ODD)
+        rows = rows or shown.ask(query, interval, "T03") or shown.ask(query, interval, "T04")
+        if not rows or any(all(row[column] is None for row in rows) for column in rows[0]):
+            empty.append(title)
+    assert empty == []
+
+
+def test_the_headlines_equal_the_damage_command(shown, cli):
+    arguments = shown.results.farm.path, "--store", shown.url, "--indicator", shown.indicator
+    expected, table = cli("damage", *arguments, "--json").json, shown.merged("Ranking", "Damage")
+    titles = {
+        "Rank": "rank",
+        "Damage": "damage",
+        "From": "damage_low",
+        "To": "damage_high",
+        "To reference (×)": "relative_damage",
+        "Equivalent load": "equivalent_load",
+    }
+    assert set(table) == {LEADER, ODD, "T03", "T04"}
+    for row in expected:
+        turbine = row["turbine"]
+        assert {key: table[turbine][title] for title, key in titles.items()} == pytest.approx(
+            {key: row[key] for key in titles.values()}, rel=1e-9
+        )
+        reference = row["damage"] / row["relative_damage"]
+        assert table[turbine]["90% to (×)"] == pytest.approx(row["damage_high"] / reference)
+        assert shown.value("turbine", "Rank", turbine=turbine) == row["rank"]
+        own, fleet, _ = shown.targets("turbine", "Accumulated damage", turbine=turbine)
+        assert own[-1]["cumulative_sum"] == pytest.approx(row["damage"])
+    assert fleet[-1]["cumulative_sum"] == pytest.approx(sum(row["damage"] for row in expected) / 4)
+    assert shown.value("farm", "Inspect first") == expected[0]["turbine"]
+    worst = shown.value("farm", "Its damage to the reference")
+    assert worst == pytest.approx(expected[0]["relative_damage"])
+
+
+def test_life_design_rate_and_shares_equal_the_ledgers(shown):
+    results, table = shown.results, shown.merged("Life used")
+    for row in lifetimes_of(results).rows.filter(indicator=shown.indicator).to_dicts():
+        assert table[row["turbine"]]["Life used (%)"] == pytest.approx(100 * row["life_used"])
+    design = 600 * 3000 ** results.farm.config.indicators[shown.indicator].wohler_m
+    line = shown.targets("turbine", "Accumulated damage")[2]
+    assert line[-1]["cumulative_sum"] == pytest.approx(design * results.extent.windows)
+    days = results.daily.filter(indicator=shown.indicator, turbine=ODD)
+    rate = shown.merged("Damage rate now")[ODD]["To design"]
+    assert rate == pytest.approx(days["damage"][-2:].sum() / (288 * design))
+    ((shares,),) = shown.targets("turbine", "By wake", turbine=ODD)
+    assert list(shares.values())[1:] == pytest.approx(
+        breakdown(days, "wake")["damage_share"].to_list()
+    )
+
+
+def test_only_what_is_open_or_firing_is_listed_and_names_are_whole(shown):
+    ((alert,),) = shown.targets("farm", "Alerts")
+    assert (alert["Turbines"], shown.value("farm", "Alerts firing")) == (ODD, 1)
+    assert "T03" in (events := shown.merged("Open events"))
+    assert len(events) < 4
+    offered = shown.ask(BOARDS["turbine"]["templating"]["list"][2]["query"])
+    assert {row["value"] for row in offered} == {LEADER, ODD, "T03", "T04"}
+
+
+def test_an_unknown_total_is_not_shown_as_zero(one_window, influx):
+    farm = one_window([LEADER, ODD], [LEADER], "tower").farm
+    store = open_store(f"{influx.url}/boards_unknown", farm.config.name, create=True)
+    shown = Shown(run_job(farm, store, Feedback()))
+    assert shown.targets("farm", "Inspect first") == shown.targets("farm", "Map") == [[]]
+    table = shown.merged("Ranking", "Damage")
+    assert table[LEADER]["Damage"] == pytest.approx(600 * 100**4)
+    assert (ODD in table, "Rank" in table[LEADER]) == (False, False)
+    assert shown.merged("Damage rate now") == {}
+    assert shown.value("farm", "Windows without damage") == 1
+
+
+def test_the_silence_rule_keeps_a_silent_farm_in_its_answer(influx):
+    (rule,) = PROVISIONED["alerting"]["groups"][0]["rules"]
+    beats, _, threshold = rule["data"]
+    for name, minutes_ago in {"alive": 1, "just silent": 6, "long silent": 20 * 1440}.items():
+        store = open_store(f"{influx.url}/boards_silence", name, create=True)
+        beat(store, minutes_ago)
+        beat(store, minutes_ago + 10)
+    (limit,) = threshold["model"]["conditions"][0]["evaluator"]["params"]
+    firing = {row["farm"]: row["sum"] < limit for row in table_of(store, beats["model"]["query"])}
+    assert firing == {"alive": False, "just silent": True, "long silent": True}
+    assert (beats["datasourceUid"], rule["condition"]) == (DATA_SOURCE_UID, threshold["refId"])
