@@ -1,0 +1,24 @@
+"""`flightleader grafana`."""
+
+from typing import Annotated
+
+import typer
+
+from flightleader.boards.grafana.push import TOKEN, push
+
+app = typer.Typer(no_args_is_help=True, help="The boards for Grafana.")
+
+
+@app.command("push")
+def push_boards(
+    url: Annotated[str, typer.Option("--url", help=f"Grafana's. Its token goes in {TOKEN}.")],
+    store: Annotated[
+        str,
+        typer.Option(
+            "--store", envvar="FLIGHTLEADER_STORE", help="InfluxDB's URL, as Grafana reaches it."
+        ),
+    ],
+) -> None:
+    """Install or update the boards and their data source in a running Grafana."""
+    for line in push(url, store):
+        print(line)
