@@ -1,0 +1,158 @@
+"""`flightleader costs`."""
+
+import math
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flightleader.cli.output import (
+    AsCsv,
+    AsJson,
+    ConsoleFeedback,
+    Row,
+    print_json,
+    print_rows,
+    print_table,
+)
+from flightleader.errors import InputError
+from flightleader.farm.config import Farm
+from flightleader.jobs.costs import Study, study_of
+from flightleader.jobs.run import has_logs
+from flightleader.readers.farm_file import load_farm
+from flightleader.store.base import Store
+from flightleader.store.locations import open_store
+
+
+class Part(StrEnum):
+    HORIZONS = "horizons"
+    DRIVERS = "drivers"
+    TASKS = "tasks"
+    INPUTS = "inputs"
+    ANNUAL = "annual"
+    ANNUAL_TASKS = "annual-tasks"
+    WINDOWS = "windows"
+    TORNADO = "tornado"
+    SWEEPS = "sweeps"
+    LOG = "log"
+
+
+_TITLES = {
+    Part.HORIZONS: "The first years together; a tenth of the runs stay below P10",
+    Part.DRIVERS: "Cost drivers",
+    Part.TASKS: "Simulated work",
+    Part.INPUTS: "Inputs and their sources",
+    Part.ANNUAL: "Annual estimate for the farm, with crews and boats always at hand",
+    Part.ANNUAL_TASKS: "Annual estimate by task, without standing costs",
+    Part.WINDOWS: "Hours of waiting for a weather window",
+    Part.TORNADO: "Change in the yearly cost if an input is a fifth lower or higher",
+    Part.SWEEPS: "One resource at a time, on the same failures and weather",
+    Part.LOG: "The first run, in hours from its start",
+}
+
+
+def _rows(study: Study, part: Part) -> list[dict[str, Any]]:
+    if part in (Part.ANNUAL, Part.ANNUAL_TASKS):
+        return study.annual.seasons if part == Part.ANNUAL else study.annual.tasks
+    return list(getattr(study, part.value))
+
+
+def _readable(row: Row) -> Row:
+    """Money in whole units, not in powers of ten."""
+    return {
+        name: (round(value) if abs(value) >= 1000 else float(f"{value:.4g}"))
+        if isinstance(value, float)
+        else value
+        for name, value in row.items()
+    }
+
+
+def _print_part(study: Study, part: Part) -> None:
+    rows = _rows(study, part)
+    filled = [name for name in (rows[0] if rows else ()) if any(r[name] is not None for r in rows)]
+    print_table([_readable({name: row[name] for name in filled}) for row in rows], _TITLES[part])
+    for row in rows if part == Part.SWEEPS else ():
+        if row["is_cheapest"]:
+            print(f"Cheapest for {row['resource']}: {row['count']}")
+
+
+def _print_overview(study: Study) -> None:
+    means = _readable(study.summary)
+    title = f"{study.scenario.name}: means of the simulated runs"
+    rows = [{"quantity": name, "value": value} for name, value in means.items() if value != ""]
+    print_table(rows, title)
+    _print_part(study, Part.HORIZONS)
+    _print_part(study, Part.DRIVERS)
+    own = [row for row in study.inputs if row["source"] not in ("scenario", "default")]
+    if own:
+        print_table([_readable(row) for row in own], "Inputs that are not the scenario's")
+
+
+def _own_figures(
+    farm_file: Path | None, location: str | None, rates: Path | None
+) -> tuple[Farm, Store] | Path | None:
+    if farm_file is None:
+        return rates
+    if rates:
+        raise InputError("Choose one of --farm and --rates.")
+    if location is None:
+        raise InputError("--farm needs the farm's store. Add --store.")
+    farm = load_farm(farm_file)
+    return farm, open_store(location, farm.config.name, create=has_logs(farm))
+
+
+def costs(
+    context: typer.Context,
+    scenario_file: Annotated[Path, typer.Argument(metavar="SCENARIO.yaml")],
+    show: Annotated[Part | None, typer.Option(help="One table in place of the overview.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Also write the HTML report here.")] = None,
+    weather: Annotated[
+        Path | None, typer.Option(help="A wind and wave series in place of the scenario's.")
+    ] = None,
+    farm: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FARM.yaml", help="Take rates, repair classes and due replacements from it."
+        ),
+    ] = None,
+    store: Annotated[
+        str | None, typer.Option(envvar="FLIGHTLEADER_STORE", help="The store of --farm.")
+    ] = None,
+    rates: Annotated[
+        Path | None, typer.Option(help="Take rates from a file of `reliability --export`.")
+    ] = None,
+    price: Annotated[float | None, typer.Option(min=0, help="Of electricity, per MWh.")] = None,
+    runs: Annotated[int | None, typer.Option(min=1, max=10_000)] = None,
+    seed: Annotated[int | None, typer.Option(min=0)] = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Estimate what operation and maintenance will cost in the coming years."""
+    if as_json and as_csv:
+        raise InputError("Choose one of --json and --csv.")
+    if price is not None and not math.isfinite(price):
+        raise InputError(f"--price can't be {price}. Give a price per MWh, such as 80.")
+    if farm is None and getattr(context.get_parameter_source("store"), "name", "") == "COMMANDLINE":
+        raise InputError("--store is the store of a farm. Add --farm FARM.yaml.")
+    study = study_of(
+        scenario_file,
+        ConsoleFeedback(),
+        weather=weather,
+        own=_own_figures(farm, store, rates),
+        options={("farm", "price_per_mwh"): price, ("runs",): runs, ("seed",): seed},
+    )
+    if show:
+        print_rows(_rows(study, show), as_json, as_csv, lambda: _print_part(study, show))
+    elif as_json:
+        parts = (Part.HORIZONS, Part.DRIVERS, Part.TASKS, Part.INPUTS, Part.ANNUAL)
+        tables = {part.value: _rows(study, part) for part in parts}
+        print_json(study.summary | tables | {"warnings": study.feedback.warnings})
+    else:
+        print_rows([study.summary], as_json, as_csv, lambda: _print_overview(study))
+    if report:
+        from flightleader.boards.cost_report import write_cost_report  # plotly is slow to import
+
+        write_cost_report(study, report)
+        print(f"Report: {report.resolve()}", file=sys.stderr if as_json or as_csv else None)

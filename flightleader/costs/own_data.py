@@ -1,0 +1,228 @@
+"""A farm's own rates, repair classes and due replacements, in place of a scenario's figures."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import date
+from statistics import NormalDist
+from typing import Any
+
+from flightleader.costs.decisions import with_rates
+from flightleader.costs.draws import WIDTH_OF_90_PERCENT
+from flightleader.costs.scenario import Due, Scenario, Task, changed
+from flightleader.events.logistics import OUTSIDE_RESET, RepairClass, RepairRates
+
+_KINDS = {"preventive": "calendar", "condition_based": "condition_based"}
+_UNCLASSED = "corrective"  # failures with a visit for which no record names a class
+
+
+@dataclass(frozen=True)
+class Replacement:
+    turbine: int  # its number in the layout
+    name: str  # the indicator or the component
+    date: date
+    source: str
+
+
+def _same(name: str | None, other: str) -> bool:
+    return re.sub(r"[\W_]", "", name or "").casefold() == re.sub(r"[\W_]", "", other).casefold()
+
+
+def _limits(found: RepairClass, confidence: float) -> tuple[float, float] | None:
+    """Stretched to 90%."""
+    stretch = WIDTH_OF_90_PERCENT / 2 / NormalDist().inv_cdf((1 + confidence) / 2)
+    low, high = (
+        found.rate + (end - found.rate) * stretch for end in (found.rate_low, found.rate_high)
+    )
+    return (max(0.0, min(low, found.rate)), max(high, found.rate)) if found.rate else None
+
+
+@dataclass
+class Inputs:
+    """A scenario while figures are put into it, with the source of each one that was."""
+
+    scenario: Scenario
+    sources: dict[tuple[str, ...], str] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
+
+    def put(self, place: tuple[str, ...], value: Any, source: str) -> None:
+        self.scenario, self.sources[place] = changed(self.scenario, place, value), source
+
+    def _vessel_named(self, name: str | None) -> str | None:
+        return next((known for known in self.scenario.vessels if _same(name, known)), None)
+
+    def _take_effort(self, name: str, found: RepairClass, source: str) -> None:
+        """Totals are shared among the phases as before. The rest goes to the longest phase."""
+        task = self.scenario.tasks[name]
+        steps = task.steps
+        main = max(range(len(steps)), key=lambda number: steps[number].hours)
+        is_remote = all(step.vessel is None for step in steps)
+        totals = {
+            "hours": (found.downtime_h if is_remote else found.repair_h) or None,
+            "parts_cost": found.spares_cost,
+            "lead_h": None if is_remote else found.logistic_h,
+        }
+        for key, total in totals.items():
+            if total is not None:
+                before = [getattr(step, key) for step in steps]
+                shares = before if sum(before) else [number == main for number in range(len(steps))]
+                pairs = zip(steps, shares, strict=True)
+                steps = [changed(step, (key,), total * part / sum(shares)) for step, part in pairs]
+                self.sources["tasks", name, key] = source
+        vessel = self._vessel_named(found.vessel)
+        crew = max(1, round(found.crew)) if found.crew else None
+        for key, value in {"vessel": vessel, "technicians": crew}.items():
+            if value and steps[main].vessel:
+                steps[main] = changed(steps[main], (key,), value)
+                self.sources["tasks", name, key] = source
+        if found.vessel and not vessel and steps[main].vessel:
+            self.cautions.append(
+                f"The farm's records do {name!r} with {found.vessel!r}, which the scenario's "
+                f"`vessels` lack, so {steps[main].vessel!r} does it."
+            )
+        self.scenario = changed(self.scenario, ("tasks", name), task.with_steps(steps))
+
+    def _take_class(self, name: str, found: RepairClass, confidence: float, source: str) -> None:
+        self.put(("tasks", name, "rate"), found.rate, source)
+        if self.scenario.tasks[name].kind != "calendar":
+            self.put(("tasks", name, "rate_limits"), _limits(found, confidence), source)
+        self._take_effort(name, found, source)
+
+    def _new_task(self, found: RepairClass) -> Task | None:
+        kind = _KINDS.get(found.type, "corrective")
+        if found.type == "reset" and found.downtime_h:
+            return Task.model_validate({"rate": 0, "hours": 1})
+        vessel = self._vessel_named(found.vessel)
+        if vessel and found.repair_h and found.crew:
+            keys = {"kind": kind, "rate": 0, "hours": 1, "vessel": vessel, "technicians": 1}
+            return Task.model_validate(keys)
+        return None
+
+    def _share_out(
+        self, found: RepairClass, tasks: list[str], confidence: float, source: str
+    ) -> None:
+        total, limits = sum(self.scenario.tasks[n].rate for n in tasks), _limits(found, confidence)
+        source = f"{source}, shared out as in the scenario"
+        for name in tasks:
+            share = self.scenario.tasks[name].rate / total
+            self.scenario = with_rates(self.scenario, {name: found.rate / total})
+            self.sources["tasks", name, "rate"] = source
+            if limits:
+                # Tasks draw their rates apart, so each needs a wider spread than its share.
+                rate, half = found.rate * share, (limits[1] - limits[0]) / 2 * share**0.5
+                low = max(0.0, rate - half)
+                self.put(("tasks", name, "rate_limits"), (low, low + 2 * half), source)
+
+    def take_rates(self, rates: RepairRates, origin: str) -> None:
+        """A class goes to the task of its name, or becomes a task if the records say enough."""
+        generic, unmatched = dict(self.scenario.tasks), {}
+        origin += (
+            f", {rates.start:%Y-%m-%d} to {rates.end:%Y-%m-%d}{', simulated' * rates.simulated}"
+        )
+        for name, found in rates.repair_classes.items():
+            source = f"{origin}: {found.count} × {name}{' and a prior' * found.with_prior}"
+            own = [key for key, task in generic.items() if _same(task.repair_class or key, name)]
+            if own:
+                self._take_class(own[0], found, rates.confidence, source)
+                del generic[own[0]]
+            elif name != OUTSIDE_RESET:  # the grid and the weather are no maintenance
+                unmatched[name] = found, source
+        failures = [
+            name
+            for name, task in generic.items()
+            if task.kind == "corrective" and task.rate and not task.asset and task.steps[0].vessel
+        ]
+        for name, (found, source) in unmatched.items():
+            if name == _UNCLASSED and failures:
+                self._share_out(found, failures, rates.confidence, source)
+            elif name not in self.scenario.tasks and (task := self._new_task(found)):
+                self.put(("tasks", name), task, f"{origin}: not recorded")
+                self.sources["tasks", name, "kind"] = source
+                self._take_class(name, found, rates.confidence, source)
+            else:
+                self.cautions.append(
+                    f"The farm's class {name!r} ({found.rate:.3g} per turbine-year) is left out, "
+                    "as its records don't give hours, a crew and one of the scenario's vessels. "
+                    f"Give the task that does it `repair_class: {name}`."
+                )
+        kept = [n for n in generic if generic[n].rate and ("tasks", n, "rate") not in self.sources]
+        if kept:
+            self.cautions.append(
+                f"The scenario's own rate stands for {', '.join(map(repr, kept))}. If the farm's "
+                "classes cover that work, it counts twice: set `repair_class`, or remove the task."
+            )
+
+    def take_replacements(self, replacements: list[Replacement]) -> None:
+        """Each goes to the task that `replaces` it. A turbine's earliest date for a task counts."""
+        unpriced: dict[str, int] = {}
+        taken: dict[str, dict[int, Replacement]] = {}
+        for each in sorted(replacements, key=lambda each: each.date):
+            doers = (
+                name
+                for name, task in self.scenario.tasks.items()
+                if not task.asset and any(_same(part, each.name) for part in task.replaces)
+            )
+            if doer := next(doers, None):
+                taken.setdefault(doer, {}).setdefault(each.turbine, each)
+            else:
+                unpriced[each.name] = unpriced.get(each.name, 0) + 1
+        for name, by_turbine in taken.items():
+            own = [due for due in self.scenario.tasks[name].due if due.turbine not in by_turbine]
+            due = [Due(turbine=each.turbine, date=each.date) for each in by_turbine.values()]
+            origins = {each.source for each in by_turbine.values()} | (
+                {"scenario"} if own else set()
+            )
+            self.put(("tasks", name, "due"), own + due, " and ".join(sorted(origins)))
+        self.cautions += [
+            f"{name!r} is due on {count} turbine(s) within the years, and is NOT in these costs. "
+            f"Give the task that replaces it `replaces: [{name}]`."
+            for name, count in unpriced.items()
+        ]
+
+    def _task_values(self, task: Task) -> dict[str, Any]:
+        steps = task.steps
+        main = max(steps, key=lambda step: step.hours)
+        return {
+            "kind": task.kind,
+            "rate": task.rate,
+            "rate_limits": task.rate_limits
+            and " to ".join(f"{end:.3g}" for end in task.rate_limits),
+            **{
+                key: sum(getattr(s, key) for s in steps)
+                for key in ("hours", "lead_h", "parts_cost")
+            },
+            "technicians": main.technicians,
+            "vessel": main.vessel,
+            "due": "; ".join(f"no. {due.turbine} on {due.date}" for due in task.due) or None,
+        }
+
+    def rows(self, given: Scenario) -> list[dict[str, Any]]:
+        """Every input in use with its source. `given` is the scenario as its file has it."""
+        scenario, found = self.scenario, []
+
+        def add(place: tuple[str, ...], value: Any, stated: bool) -> None:
+            source = self.sources.get(place) or self.sources.get(place[:2])
+            source = source or ("scenario" if stated else "default")
+            if value not in (None, {}) and (value or source != "default"):
+                shown = value if isinstance(value, int | float) else str(value)
+                found.append({"input": ".".join(place), "value": shown, "source": source})
+
+        def add_section(place: tuple[str, ...], section: Any) -> None:
+            for key, value in section:
+                if hasattr(value, "model_fields_set"):
+                    add_section((*place, key), value)
+                else:
+                    add((*place, key), value, key in section.model_fields_set)
+
+        for key in ("start", "years", "runs", "seed"):
+            add((key,), getattr(scenario, key), key in given.model_fields_set)
+        for key in ("farm", "technicians", "uncertainty"):
+            add_section((key,), getattr(scenario, key))
+        for key in ("vessels", "stock", "assets"):
+            for name, section in getattr(scenario, key).items():
+                add_section((key, name), section)
+        for name, task in scenario.tasks.items():
+            own = given.tasks.get(name, task)
+            stated = own.model_fields_set.union(*(step.model_fields_set for step in own.phases))
+            for key, value in self._task_values(task).items():
+                add(("tasks", name, key), value, key in stated)
+        return found

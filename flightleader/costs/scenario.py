@@ -1,0 +1,214 @@
+"""A cost scenario: the farm, its crews, vessels and stock, and the work that they do."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from flightleader.farm.inputs import TableFormat, TimeFormat
+from flightleader.farm.section import Section
+
+YEAR_H = 8760  # leap days are left out
+Money = Annotated[float, Field(ge=0, le=1e13)]
+Days = Annotated[float, Field(ge=0, le=1500)]
+Spread = Annotated[float, Field(ge=0, le=2)]
+Count = Annotated[int, Field(ge=0, le=2000)]
+
+
+class Site(Section):
+    turbines: int = Field(ge=1, le=2000)
+    rated_power_kw: float = Field(ge=10, le=50_000)
+    distance_km: float = Field(ge=0, le=1000)  # from port
+    price_per_mwh: Money | None = None
+    fixed_cost_per_year: Money = 0
+    power_curve_kw: dict[Annotated[float, Field(ge=0, le=75)], Annotated[float, Field(ge=0)]] = {}
+    capacity_factor: float = Field(default=0.45, gt=0, le=1)  # only used without weather
+
+
+class WeatherSource(TableFormat, TimeFormat):
+    files: list[str] = []
+    synthetic: Literal["never", "if_absent", "always"] = "never"
+
+    @field_validator("files", mode="before")
+    @classmethod
+    def _one_or_many(cls, files: Any) -> Any:
+        return [files] if isinstance(files, str) else files
+
+
+class Technicians(Section):
+    count: Count
+    salary_per_year: Money = 0
+    cost_per_hour: Money = 0  # of work at a turbine, on top of the salary
+    shift_start_h: int = Field(default=7, ge=0, le=23)
+    shift_h: int = Field(default=12, ge=1, le=24)
+    utc_offset_h: int = Field(default=0, ge=-12, le=14)  # of the clock that the shift keeps
+
+
+class Charter(Section):
+    days: float = Field(ge=1, le=1500)
+    mobilisation_days: Days = 0
+    mobilisation_cost: Money = 0
+
+
+class Vessel(Section):
+    day_rate: Money
+    speed_km_h: float = Field(gt=0, le=500)
+    count: int = Field(default=1, ge=0, le=200)
+    max_wave_m: float | None = Field(default=None, gt=0)
+    max_wind_m_s: float | None = Field(default=None, gt=0)
+    passengers: int = Field(default=12, ge=1, le=200)
+    transfer_h: float = Field(default=0.25, ge=0, le=100)  # onto a turbine, and again off it
+    sails: Literal["each_shift", "on_demand", "round_the_clock"] = "each_shift"
+    stays_offshore: bool = False  # a hotel vessel: its crews don't travel from port
+    one_job_at_a_time: bool = False
+    charter: Charter | None = None  # hired when work needs it; otherwise paid for every day
+
+    def one_way_h(self, site: Site) -> float:
+        return self.transfer_h + (0 if self.stays_offshore else site.distance_km / self.speed_km_h)
+
+
+class Stock(Section):
+    quantity: Count
+    delivery_days: Days
+    reorder_at: Count | None = None  # by default every part taken is ordered again
+    holding_cost_per_year: Money = 0  # for each of `quantity`
+
+    @property
+    def reorder_level(self) -> int:
+        return min(self.quantity - 1, self.quantity if self.reorder_at is None else self.reorder_at)
+
+
+class Asset(Section):
+    """Cables or substations. The first stops the first `turbines`, the second the next ones."""
+
+    count: int = Field(default=1, ge=1, le=2000)
+    turbines: int = Field(ge=1)
+
+
+class _Work(Section):
+    technicians: int = Field(default=0, ge=0, le=200)
+    vessel: str | None = None  # without one, the work is done remotely
+    lead_h: float = Field(default=0, ge=0, le=4 * YEAR_H)
+    split: bool = True  # over several visits
+    parts_cost: Money = 0
+    stock: str | None = None
+
+
+Hours = Annotated[float, Field(gt=0, le=2000)]
+
+
+class Phase(_Work):
+    name: str = "repair"
+    hours: Hours
+
+
+class Due(Section):
+    turbine: int = Field(ge=1)  # its number; for a task on an asset, the asset's
+    date: date
+
+
+class Task(_Work):
+    """Work with one phase gives that phase's keys in place of `phases`."""
+
+    kind: Literal["corrective", "condition_based", "calendar"] = "corrective"
+    rate: float = Field(ge=0, le=5000)  # per year, for each turbine or asset
+    rate_limits: tuple[Annotated[float, Field(ge=0)], float] | None = None  # 90%
+    priority: int | None = Field(default=None, ge=1, le=1000)  # 1 goes first
+    asset: str | None = None
+    months: list[Annotated[int, Field(ge=1, le=12)]] = []  # in which calendar work falls due
+    due: list[Due] = []
+    repair_class: str | None = None  # in the farm's event list, if it isn't the task's name
+    replaces: list[str] = []  # the farm's indicators and health components
+    hours: Hours | None = None
+    phases: list[Phase] = Field(default=[], max_length=20)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        own = [key for key in ("hours", *_Work.model_fields) if key in self.model_fields_set]
+        if self.phases and own:
+            raise ValueError(f"it has `phases`, so move `{own[0]}` into one of them")
+        if not self.phases and self.hours is None:
+            raise ValueError("give it `hours` or `phases`")
+        if self.rate_limits and not self.rate_limits[0] <= self.rate <= self.rate_limits[1]:
+            raise ValueError("`rate_limits` must be [low, high], with `rate` between them")
+        if self.rate_limits and (self.kind == "calendar" or not self.rate):
+            raise ValueError("`rate_limits` needs a `rate` above 0, and no calendar work")
+        if self.months and self.kind != "calendar":
+            raise ValueError("`months` is only for `kind: calendar`")
+        return self
+
+    @property
+    def steps(self) -> list[Phase]:
+        keys = ("hours", *_Work.model_fields)
+        return self.phases or [Phase.model_construct(**{key: getattr(self, key) for key in keys})]
+
+    def with_steps(self, phases: list[Phase]) -> "Task":
+        return self.model_copy(update={"phases": phases})
+
+
+class Uncertainty(Section):
+    """Standard deviations as shares of the given values. A run draws one factor for each."""
+
+    failure_rates: Spread = 0  # for each task that has no `rate_limits`
+    parts_cost: Spread = 0
+    repair_hours: Spread = 0
+    day_rates: Spread = 0
+    price: Spread = 0
+
+
+class Sweeps(Section):
+    technicians: list[Count] = Field(default=[], max_length=30)
+    vessels: dict[
+        str, Annotated[list[Annotated[int, Field(ge=0, le=200)]], Field(max_length=30)]
+    ] = {}
+    stock: dict[str, Annotated[list[Count], Field(max_length=30)]] = {}
+
+
+class Scenario(Section):
+    name: str = Field(min_length=1)
+    currency: str = ""
+    start: date | None = None  # of the first year; 1 January if it is left out
+    years: int = Field(default=5, ge=1, le=40)
+    runs: int = Field(default=200, ge=1, le=10_000)
+    seed: int = Field(default=1, ge=0)
+    farm: Site
+    weather: WeatherSource | None = None  # without it, no weather stops a vessel
+    technicians: Technicians
+    vessels: dict[str, Vessel] = Field(default={}, max_length=30)
+    stock: dict[str, Stock] = Field(default={}, max_length=200)
+    assets: dict[str, Asset] = Field(default={}, max_length=30)
+    tasks: dict[str, Task] = Field(min_length=1, max_length=200)
+    uncertainty: Uncertainty = Uncertainty()
+    sweeps: Sweeps = Sweeps()
+
+    def asset_of(self, task: Task) -> Asset:
+        if task.asset is None:
+            return Asset(count=self.farm.turbines, turbines=1)
+        return self.assets[task.asset]
+
+    def standing_costs(self) -> dict[tuple[str, str], float]:
+        """What a year costs whatever the work, by category and item."""
+        staff = self.technicians
+        return {
+            ("labour", "salaries"): staff.count * staff.salary_per_year,
+            **{
+                ("equipment", name): vessel.count * vessel.day_rate * YEAR_H / 24
+                for name, vessel in self.vessels.items()
+                if vessel.charter is None
+            },
+            **{
+                ("fixed", f"stock of {name}"): stock.quantity * stock.holding_cost_per_year
+                for name, stock in self.stock.items()
+            },
+            ("fixed", "contracts"): self.farm.fixed_cost_per_year,
+        }
+
+
+def changed(model: Any, place: tuple[str, ...], value: Any) -> Any:
+    """A copy of a scenario, or of a part of one, with another value at `place`."""
+    if not place:
+        return value
+    key, rest = place[0], place[1:]
+    if isinstance(model, dict):
+        return model | {key: changed(model.get(key), rest, value)}
+    return model.model_copy(update={key: changed(getattr(model, key), rest, value)})
