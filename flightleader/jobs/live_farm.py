@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from flightleader.clock import DAY_US, WINDOW_US, WINDOWS_PER_DAY, Span, merged
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
+from flightleader.jobs.day_means import note_late_rows
 from flightleader.jobs.lease import LEASE_S, renew_lease
 from flightleader.jobs.ledger_state import (
     LedgerState,
@@ -143,7 +144,8 @@ class LiveFarm:
                 continue
             if table in LOG_TABLES:
                 self._events.observe(table, rows[table.name])
-            else:
+            elif rows[table.name].height:
+                note_late_rows(self.store, table, span_of(rows[table.name]))
                 self.store.upsert(table, rows[table.name])
         self._events.update(self.state.extent)
 

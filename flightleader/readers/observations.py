@@ -64,7 +64,7 @@ def _longer_period_min(rows: pl.DataFrame) -> int | None:
     return period_us // 60_000_000 if period_us > WINDOW_US else None
 
 
-def _windows(reader: SourceReader, source: WindowSource, cells: Cells) -> Iterator[pl.DataFrame]:
+def window_rows(reader: SourceReader, source: WindowSource, cells: Cells) -> Iterator[pl.DataFrame]:
     """Rows under our column names, with `time` at the start of their window."""
     cells.require("time")
     times, ends_period = reader.times(cells), source.stamp == "end"
@@ -118,7 +118,7 @@ def read_scada(
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         cells.require(*names.SCADA_NUMBERS, "status")
-        for rows in _windows(reader, source, cells):
+        for rows in window_rows(reader, source, cells):
             if "status" in rows.columns:
                 rows = rows.with_columns(status=_statuses(cells.table, rows, source))
             if "stopped_s" in rows.columns and "operating_s" not in rows.columns:
@@ -165,7 +165,7 @@ def read_dels(
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         cells.require(*indicators, *(column for column in values if column not in indicators))
-        for rows in _windows(reader, source, cells):
+        for rows in window_rows(reader, source, cells):
             shared = ["time", "turbine"]
             if "coverage" in rows.columns:
                 _check_coverage(cells, rows)

@@ -16,7 +16,7 @@ from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
 from flightleader.readers.header import squeezed
-from flightleader.readers.observations import _windows, read_scada
+from flightleader.readers.observations import read_scada, window_rows
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
 from flightleader.readers.units import conversion_factor
@@ -107,7 +107,7 @@ def read_scada_signals(
     reader = SourceReader(_with_scada(farm, source), "scada", _wanted(health.units), feedback)
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
-        for rows in _windows(reader, source, cells):
+        for rows in window_rows(reader, source, cells):
             if (found := _from_columns(cells, rows, health.units)).height:
                 yield found
 
