@@ -17,6 +17,7 @@ from flightleader.delivery.senders import check_secrets
 from flightleader.errors import InputError, StoreUnavailable
 from flightleader.farm.config import Farm
 from flightleader.jobs.alert_readings import check_rules
+from flightleader.jobs.health import check_turbines
 from flightleader.ledger.lifetime import check_names
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.base import Store
@@ -42,6 +43,8 @@ def _load_farms(paths: list[Path]) -> dict[str, Farm]:
         _ = farm.turbine  # fails now if the section is missing
         check_names(farm)
         check_rules(farm)
+        for name, signal in farm.config.health.signals.items():
+            check_turbines(farm, f"health.signals.{name}.renewed", signal.renewed)
         for receiver in farm.config.alerts.receivers.values():
             check_secrets(receiver)
         farms[farm.config.name] = farm

@@ -6,9 +6,10 @@ import msgspec
 from msgspec import Struct
 
 from flightleader.alerts.notices import Notice, alert_rows, notice_of
-from flightleader.alerts.states import Alert, RuleState, advance
+from flightleader.alerts.states import Alert, Readings, RuleState, advance
 from flightleader.alerts.tables import ALERTS
 from flightleader.clock import WINDOW_US, Span
+from flightleader.errors import InputError
 from flightleader.farm.alert_settings import Rule
 from flightleader.farm.config import Farm
 from flightleader.jobs.alert_readings import RuleReader, check_rules
@@ -80,6 +81,14 @@ class Alerter:
             log.error("the oldest undelivered alerts are given up", extra={"farm": notice.farm})
             del state.outbox[:-_MOST_UNDELIVERED]
 
+    def _readings(self, name: str, rule: Rule, span: Span) -> Readings | None:
+        try:
+            return None if span.is_empty else self._reader.readings(rule, span)
+        except InputError as error:  # one rule's settings must not stop the count
+            about = {"farm": self._farm.config.name, "rule": name, "cause": str(error)}
+            log.error("an alert rule can't be evaluated", extra=about)
+            return None
+
     def evaluate(
         self, bundle: Bundle | None, extent: Span, now_us: int, silent_until_us: int = 0
     ) -> None:
@@ -93,16 +102,16 @@ class Alerter:
             oldest_us, extent.start_us, state.evaluated_us - _RECHECKED_WINDOWS * WINDOW_US
         )
         silent_until_us = silent_until_us // WINDOW_US * WINDOW_US if state.evaluated_us else 0
+        latest_us = (now_us // WINDOW_US + 1) * WINDOW_US
         self._reader.use(bundle, extent)
         for rule_name, rule in self._settings.rules.items():
             end_us = max(extent.end_us, silent_until_us if rule.kind == "silent_turbine" else 0)
-            if since_us < end_us:
-                readings = self._reader.readings(rule, Span(since_us, end_us))
+            if readings := self._readings(rule_name, rule, Span(since_us, min(end_us, latest_us))):
                 its_state = state.rules.setdefault(rule_name, RuleState())
                 for alert in advance(name, rule_name, rule, its_state, readings, since_us):
                     self._announce(rule, alert)
         if self._settings.rules and since_us < extent.end_us:
-            state.evaluated_us = extent.end_us
+            state.evaluated_us = min(extent.end_us, latest_us)
         self._save()
         if rows := [each for each in state.outbox if each.receiver == STORE]:
             self._store.upsert(ALERTS, alert_rows([each.notice for each in rows]))

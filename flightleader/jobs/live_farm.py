@@ -1,6 +1,7 @@
 """One farm, settled as its observations arrive. It knows nothing of Kafka."""
 
 import logging
+import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
@@ -84,9 +85,9 @@ class LiveFarm:
         self._waiting: dict[int, _Waiting] = {}
         self._refused_version: str | None = None
         self._poll_at_s = self._renew_at_s = float("-inf")
-        self._totals_are_stale = False
         self._events = LiveEvents(farm, store)
         self.state = read_state(store)
+        self._totals_are_stale = not self.state.extent.is_empty  # they are written last
         if self.state.settings != settings_fingerprint(farm):
             self._settle_everything(settings=settings_fingerprint(farm))
         # An interrupted `run` leaves changed observations that are not counted in yet.
@@ -154,7 +155,11 @@ class LiveFarm:
     ) -> None:
         """Note a changed window. `reporter` is the turbine, if this was its SCADA frame."""
         start_us = time_us - time_us % WINDOW_US
-        waiting = self._waiting.get(start_us) or self._waiting.setdefault(start_us, _Waiting(now_s))
+        if start_us not in self._waiting:
+            # The others can't report a window before it has ended, whatever this sender's clock.
+            early_s = max(0.0, (start_us + WINDOW_US) / 1e6 - time.time())
+            self._waiting[start_us] = _Waiting(now_s + early_s)
+        waiting = self._waiting[start_us]
         waiting.offsets.setdefault(source, offset)
         if reporter is not None:
             waiting.turbines.add(reporter)

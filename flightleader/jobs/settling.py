@@ -97,9 +97,9 @@ def _warn_of_strays(store: Store, extent: Span, feedback: Feedback) -> None:
     strays = store.read(REPORTING).filter(~in_span(extent.whole_days()))
     if strays.height:
         feedback.warn(
-            f"{strays.height} day(s) of data from a single turbine, the first at "
+            f"{strays.height} day(s) with little data, the first at "
             f"{iso(strays['first_us'][0])}, lie more than a week outside the rest of the farm's. "
-            "They are stored, but left out of the ledger. Check that turbine's clock."
+            "They are stored, but left out of the ledger. Check the turbines' clocks."
         )
 
 

@@ -72,12 +72,14 @@ def slow_cycles(
     if loads["residue"].null_count() == loads.height:
         return SLOW_CYCLES.empty()
     accepted = ledger.filter(pl.col("source") == "measured").select("time", "turbine", "indicator")
+    # A residue may come from another program.
+    countable = pl.col("residue").list.eval((pl.element().abs() < 1e11).fill_null(False)).list.all()
     rows = []
     for name, indicator in indicators.items():
         days = (
             preferred_rows(loads, name)
             .join(accepted, on=accepted.columns, how="semi", maintain_order="left")
-            .drop_nulls("residue")
+            .filter(countable)
             .group_by(pl.col("time").dt.truncate("1d"), "turbine")
             .agg("residue")
         )

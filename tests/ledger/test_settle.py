@@ -120,3 +120,6 @@ def test_one_wrong_clock_does_not_stretch_the_ledger():
     assert extent((-200, "A"), (0, "A"), (5, "B")) == [-200, 6]
     assert extent((0, "A"), (0, "B"), (99_999, "A"), (99_999, "B")) == [0, 100_000]
     assert extent((0, "A"), (99_999, "A")) == [0, 100_000]
+    farm = [(time, turbine) for time in (0, 100) for turbine in "ABCDE"]
+    assert extent(*farm, (-99_999, "A"), (-99_999, "B"), (99_999, "A"), (99_999, "B")) == [0, 101]
+    assert extent(*farm, *((9999, turbine) for turbine in "ABC")) == [0, 10_000]

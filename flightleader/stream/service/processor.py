@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
-from flightleader.clock import WINDOW_US, iso
+from flightleader.clock import WINDOW_US, iso, to_us
 from flightleader.farm.config import Farm
 from flightleader.jobs.count_loads import LoadCounter, WindowKey
 from flightleader.jobs.lease import renew_lease
@@ -83,8 +83,9 @@ class Processor:
             raise BadMessage(f"unknown farm {message.farm!r}")
         if message.turbine is not None and message.turbine not in self._turbines[message.farm]:
             raise BadMessage(f"unknown turbine {message.turbine!r} in farm {message.farm!r}")
-        if message.time_us > (time.time() + _AHEAD_S) * 1e6:
-            raise BadMessage(f"time in the future: {iso(message.time_us)}")
+        latest_us = to_us(getattr(message, "end", None) or message.time)
+        if latest_us > (time.time() + _AHEAD_S) * 1e6:
+            raise BadMessage(f"time in the future: {iso(latest_us)}")
         return message
 
     def _count(self, message: Message, record: Record, now_s: float) -> None:

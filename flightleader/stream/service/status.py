@@ -54,7 +54,7 @@ def log_as_json() -> None:
 class Status:
     def __init__(self) -> None:
         self.ready = False
-        self.lag_messages = self.dead_letters = 0
+        self.lag_messages = self.scada_lag = self.dead_letters = 0
         self._alive_s, self._letter_logged_s = time.monotonic(), float("-inf")
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -85,6 +85,7 @@ class Status:
 
     def lag(self, messages: Mapping[Any, int]) -> None:
         self.lag_messages = sum(messages.values())
+        self.scada_lag = sum(count for (topic, _), count in messages.items() if topic == "scada")
         self._lag.clear()
         for (topic, partition), count in messages.items():
             self._lag.labels(topic, partition).set(count)

@@ -1,5 +1,6 @@
 """What a worker does for its farms beside settling: alerts, the heartbeat and slow summaries."""
 
+import logging
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import polars as pl
 from flightleader.alerts.tables import PIPELINE
 from flightleader.clock import WINDOW_US, Span, to_datetime
 from flightleader.delivery.courier import Courier
+from flightleader.errors import InputError
 from flightleader.jobs.alerting import TOPIC, Alerter
 from flightleader.jobs.live_farm import LiveFarm
 from flightleader.jobs.summaries import write_summaries
@@ -17,6 +19,8 @@ from flightleader.store.base import Store
 from flightleader.stream.producer import Producer
 from flightleader.stream.service.status import Status
 from flightleader.stream.topics import Topic
+
+log = logging.getLogger(__name__)
 
 _BEAT_S = 60.0
 _SUMMARIES_S = 3600.0
@@ -26,11 +30,13 @@ _CALM_S = 5.0
 @dataclass
 class _Watched:
     live: LiveFarm
-    store: Store  # without the cache, for tables that are written and not read
+    store: Store  # without the cache, for tables that settling doesn't use
     alerter: Alerter
     changed_s: float
+    summarised_s: float
+    end_us: int = -1  # of the ledger, and when that last moved
+    grew_s: float = 0.0
     beat_at_s: float = float("-inf")
-    summarised_s: float = float("-inf")
     dead_letters: int = 0
 
 
@@ -50,6 +56,7 @@ class Watch:
                 store,
                 Alerter(live.farm, live.store),
                 time.monotonic(),
+                time.monotonic() - _SUMMARIES_S,
                 dead_letters=status.dead_letters,
             )
             for name, (live, store) in farms.items()
@@ -63,12 +70,11 @@ class Watch:
         live, beat = watched.live, now_s >= watched.beat_at_s
         if changed:
             watched.changed_s = now_s
+        if live.state.extent.end_us != watched.end_us:
+            watched.end_us, watched.grew_s = live.state.extent.end_us, now_s
         if (changed or beat) and not live.state.pending:
-            # A farm is silent only if nothing of it waits to be read either.
-            quiet = (
-                now_s - watched.changed_s >= _BEAT_S + self._grace_s
-                and not self._status.lag_messages
-            )
+            # A farm is silent only if none of its frames may be waiting to be read either.
+            quiet = now_s - watched.grew_s >= _BEAT_S + self._grace_s and not self._status.scada_lag
             silent_until_us = now_us - WINDOW_US // 2 - int(self._grace_s * 1e6) if quiet else 0
             watched.alerter.evaluate(live.bundle, live.state.extent, now_us, silent_until_us)
         self._send(name, watched)
@@ -111,13 +117,11 @@ class Watch:
         calm = all(now_s - each.changed_s >= _CALM_S for each in self._farms.values())
         for watched in self._farms.values():
             due = now_s - watched.summarised_s >= _SUMMARIES_S * (1 if calm else 2)
-            first = watched.summarised_s == float("-inf")
-            if (
-                due
-                and (calm or not first)
-                and watched.changed_s > watched.summarised_s
-                and not watched.live.state.pending
-            ):
-                write_summaries(watched.live.farm, watched.live.store)
+            if due and watched.changed_s > watched.summarised_s and not watched.live.state.pending:
                 watched.summarised_s = now_s
+                try:
+                    write_summaries(watched.live.farm, watched.store)
+                except InputError as error:  # one farm's settings must not stop the others
+                    about = {"farm": watched.live.farm.config.name, "cause": str(error)}
+                    log.error("health and availability were not updated", extra=about)
                 return

@@ -1,0 +1,114 @@
+"""Awkward but well-formed messages, with the worker's clock in the test's hands."""
+
+import json
+import time
+from contextlib import closing
+from itertools import count
+from uuid import uuid4
+
+import pytest
+
+from flightleader.alerts.tables import ALERTS
+from flightleader.clock import WINDOW_US, iso
+from flightleader.jobs.ledger_state import read_state
+from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN
+from flightleader.ledger.tables import LEDGER
+from flightleader.store.parquet import ParquetStore
+from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.producer import Producer
+from flightleader.stream.service.intake import Record, Source
+from flightleader.stream.service.processor import Processor, Settings
+from flightleader.stream.service.status import Status
+from flightleader.stream.topics import INPUT_TOPICS, Topic, create_topics
+from tests.farms import row_farm
+
+NOW_US = time.time_ns() // 1000 // WINDOW_US * WINDOW_US
+
+
+class Bench:
+    def __init__(self, folder, producer, monkeypatch):
+        rules = {"silent": {"kind": "silent_turbine"}, "life": {"kind": "life_used", "limit": 1}}
+        self.farm = row_farm(
+            leaders=["A"],
+            indicators={"tower": {"wohler_m": 4}},
+            alerts={"rules": rules},
+            # The life rule fails on this date, which must stop nothing else.
+            lifetime={
+                "commissioned": "2199-01-01",
+                "indicators": {"tower": {"design_del": 9, "design_cycles": 1e7}},
+            },
+        )
+        self.store, self.producer = ParquetStore(folder, "row", create=True), producer
+        self.status, self.offsets, self.elapsed_s = Status(), count(), 0
+        monkeypatch.setattr(time, "time", lambda: NOW_US / 1e6 + self.elapsed_s)
+        monkeypatch.setattr(time, "time_ns", lambda: NOW_US * 1000 + self.elapsed_s * 10**9)
+        self.restart()
+
+    def restart(self):
+        settings = Settings({"row": self.farm}, lambda _: self.store, 1, grace_s=120)
+        sources = [Source(topic, 0) for topic in INPUT_TOPICS]
+        self.processor = Processor(settings, sources, self.producer, self.status)
+
+    def step(self, *messages, after_s=0):
+        self.elapsed_s += after_s
+        now_s, records = time.monotonic() + self.elapsed_s, []
+        for topic, window, fields in messages:
+            payload = {"v": 1, "farm": "row", "time": iso(NOW_US + window * WINDOW_US), **fields}
+            records.append(
+                Record(Source(topic, 0), next(self.offsets), None, json.dumps(payload).encode())
+            )
+        self.processor.take_in(records, now_s)
+        self.processor.settle(now_s, lambda: True)
+        while self.processor.has_backlog:
+            self.processor.settle(now_s, lambda: True)
+
+
+def frames(window, turbines="ABC"):
+    return [(Topic.SCADA, window, {"turbine": each, "power_mean": 500}) for each in turbines]
+
+
+@pytest.fixture
+def bench(kafka, tmp_path, monkeypatch):
+    connection = KafkaConnection(kafka.bootstrap, uuid4().hex)
+    create_topics(connection, 1)
+    with closing(Producer(connection)) as producer:
+        yield Bench(tmp_path, producer, monkeypatch)
+
+
+def test_a_residue_with_a_hole_stops_nothing(bench):
+    load = {
+        "indicator": "tower",
+        "origin": "imported",
+        "wohler_m": 4,
+        "del": 100,
+        "residue": [1, "NaN", 2],
+    }
+    bench.step(*frames(-1), (Topic.SUMMARIES, -1, {"turbine": "A", "loads": [load]}))
+    assert bench.store.read(LEDGER)["del"].to_list() == [100, None, None]
+
+
+def test_a_clock_fifty_minutes_ahead_closes_nothing(bench):
+    bench.step(*frames(-1), *frames(4, "A"))
+    bench.step(after_s=300)
+    assert read_state(bench.store).extent.end_us == NOW_US
+    assert bench.store.read(ALERTS).is_empty()
+
+
+def test_an_end_in_the_future_is_a_dead_letter(bench):
+    bench.step((Topic.ALARMS, -1, {"turbine": "A", "code": "1", "end": "2150-01-01T00:00:00Z"}))
+    assert bench.status.dead_letters == 1
+
+
+def test_silence_is_noticed_while_other_messages_come(bench):
+    bench.step(*frames(-1))
+    for window in range(5):
+        bench.step((Topic.WEATHER, -1, {"wave_height_m": window}), after_s=600)
+    assert bench.store.read(ALERTS).select("subject", "state").rows() == [("farm", "firing")]
+
+
+def test_a_restart_writes_the_totals_again(bench):
+    bench.step(*frames(-1))
+    bench.store.replace(TOTALS, TOTALS_SPAN, TOTALS.empty())
+    bench.restart()
+    bench.step()
+    assert bench.store.read(TOTALS).height == 3
