@@ -1,5 +1,6 @@
 """The Farm board's queries on a real InfluxDB, on five years of simulated rows for 80 turbines."""
 
+import os
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -46,18 +47,27 @@ def fill(store: InfluxStore) -> None:
     store.upsert(ALERTS, alerts.with_columns(state=state))
 
 
+def cpu_s(server: Influx) -> float:
+    """The server's own time, which other work on the machine doesn't inflate."""
+    assert server.child
+    fields = Path(f"/proc/{server.child.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Influx(Path(folder)) as server:
         store, slowest_s = InfluxStore(f"{server.url}/boards", "farm", create=True), 0.0
         fill(store)
         for title, query, interval in queries("farm"):
             text = expanded(query, YEARS, interval, farm="farm", indicator="indicator0")
+            before_s = cpu_s(server)
             taken_s = [seconds(partial(store.query, text)) for _ in range(5)]
+            used_s = (cpu_s(server) - before_s) / len(taken_s)
             rows = sum(len(series["values"]) for series in store.query(text))
             if not rows:
                 raise SystemExit(f"{title} gave no rows, so its time means nothing.")
             times = f"median {np.median(taken_s):.3f} s, worst {max(taken_s):.3f} s"
-            print(f"{title:32}{rows:6} rows, {times}")
+            print(f"{title:32}{rows:6} rows, {times}, server CPU {used_s:.2f} s")
             slowest_s = max(slowest_s, *taken_s)
     if slowest_s > LIMIT_S:
         raise SystemExit(f"The slowest took {slowest_s:.2f} s, over the limit of {LIMIT_S:g} s.")
