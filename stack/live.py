@@ -73,7 +73,7 @@ def stream_demo(folder: Path, once: bool) -> None:
         call("publish", "--create-topics", "--kafka", kafka.bootstrap)
         store = open_store(store_url, load_farm(farm_file).config.name, create=True)
         children = [
-            start("worker", farm_file, "--store", store_url, "--status", status, "--grace-s", "5"),
+            start("worker", farm_file, "--store", store_url, "--status", status, "--grace-s", "20"),
             # Any faster would run into the future, which the worker rejects.
             start("publish", "--demo", demo, "--speed", "1"),
             *(server.child for server in (influx, kafka) if server.child),

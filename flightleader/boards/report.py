@@ -41,9 +41,7 @@ PAGES: tuple[PageMaker, ...] = (
 LOG_PAGES: tuple[PageMaker, ...] = (alerts.page, events.page, reliability.page, health.page)
 
 
-def render_report(
-    results: Results, *, pages: Sequence[PageMaker] = PAGES, refresh_s: float | None = None
-) -> str:
+def render_report(results: Results, *, pages: Sequence[PageMaker] = PAGES) -> str:
     data, config, extent = ReportData(results), results.farm.config, results.extent
     kind = "Fatigue"
     if extent.is_empty and (logged := event_list(results.farm, results.store).logged).end_us:
@@ -58,7 +56,6 @@ def render_report(
         indicators=list(config.indicators),
         turbines=data.turbines,
         first_turbine=next(worst, None),
-        refresh_s=refresh_s,
     )
     return render_document(document)
 

@@ -34,7 +34,6 @@ class Document:
     indicators: Sequence[str] = ()
     turbines: Sequence[str] = ()
     first_turbine: str | None = None  # chosen until the reader chooses
-    refresh_s: float | None = None  # reloads itself, keeping the reader's choices
 
 
 @cache

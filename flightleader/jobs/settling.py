@@ -130,7 +130,7 @@ def settle_pending(farm: Farm, store: Store, bundle: Bundle | None, feedback: Fe
             for span in work:
                 settle_span(farm, store, bundle, span, extent)
                 advance((span.end_us - span.start_us) / DAY_US)
-        RunningTotals(farm, store).write(bundle, extent)
+    RunningTotals(farm, store).write(bundle, extent)
     write_state(store, replace(basis, extent=extent))
     _warn_of_strays(store, extent, feedback)
     return extent

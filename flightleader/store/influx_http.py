@@ -58,7 +58,7 @@ class NoSuchDatabase(InputError):
     """Only 1.x says so."""
 
 
-def _split_url(url: str) -> tuple[str, str]:
+def split_url(url: str) -> tuple[str, str]:
     """The server and the database. No message repeats `url`, as it may hold a secret."""
     if any(mark in url for mark in "@?#"):
         raise InputError(f"--store: the URL must hold no credentials or options. Set {_LOGIN}.")
@@ -72,7 +72,7 @@ def _split_url(url: str) -> tuple[str, str]:
     return f"{parts.scheme}://{parts.netloc}", name
 
 
-def _login() -> tuple[str, list[str]]:
+def login_from_environment() -> tuple[str, list[str]]:
     """The Authorization header, and the secrets in it."""
     token, user, password = (
         os.environ.get(_PREFIX + name, "") for name in ("TOKEN", "USERNAME", "PASSWORD")
@@ -118,8 +118,8 @@ def _lines(response: urllib3.BaseHTTPResponse) -> Iterator[bytes]:
 
 class Database:
     def __init__(self, url: str) -> None:
-        self._server, self.name = _split_url(url)
-        self._authorization, self._secrets = _login()
+        self._server, self.name = split_url(url)
+        self._authorization, self._secrets = login_from_environment()
         self._pool = _connections(os.environ.get(f"{_PREFIX}CA_FILE", ""))
 
     def __str__(self) -> str:

@@ -68,9 +68,3 @@ def test_names_stay_text(one_window, opened):
     page.select_option("select", label="<b>x")
     assert page.locator(".legendtext:visible").first.text_content() == "<b>x"
     assert page.locator("b").count() == 0
-
-
-def test_a_served_report_reloads_itself(one_window, opened):
-    page = opened(one_window(["T1"]), refresh_s=1)
-    page.wait_for_event("load")
-    assert page.evaluate("performance.getEntriesByType('navigation')[0].type") == "reload"

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from flightleader.boards.grafana import DATA_SOURCE_UID, FOLDER_UID, PACKAGED
 from flightleader.errors import InputError
-from flightleader.store.influx_http import _login, _split_url
+from flightleader.store.influx_http import login_from_environment, split_url
 
 TOKEN = "FLIGHTLEADER_GRAFANA_TOKEN"
 _CA_FILE = "FLIGHTLEADER_GRAFANA_CA_FILE"
@@ -73,7 +73,7 @@ class _Grafana:
 def _data_source(store_url: str, authorization: str) -> dict[str, Any]:
     if "://" not in store_url:
         raise InputError("--store: Grafana reads InfluxDB. For a folder, use `flightleader serve`.")
-    server, database = _split_url(store_url)
+    server, database = split_url(store_url)
     settings: dict[str, Any] = {"version": "InfluxQL", "dbName": database, "httpMode": "POST"}
     secrets = {}
     if authorization:
@@ -111,7 +111,7 @@ def _push_board(grafana: _Grafana, board: dict[str, Any]) -> str:
 
 def push(grafana_url: str, store_url: str) -> Iterator[str]:
     """Gives a line for each thing as it is done. All have fixed uids, so a repeat adds nothing."""
-    authorization, secrets = _login()
+    authorization, secrets = login_from_environment()
     source, grafana = _data_source(store_url, authorization), _Grafana(grafana_url, secrets)
     yield f"Data source: {_push_source(grafana, source)}"
     if not grafana.call("GET", f"/folders/{FOLDER_UID}"):

@@ -79,6 +79,4 @@ addEventListener("hashchange", show);
 addEventListener("resize", drawVisible);
 all("[data-choose]").forEach((it) => (it.onclick = () => choose(it.dataset.choose, it.value)));
 turbines?.addEventListener("change", () => choose("turbine", turbines.value));
-const refreshS = Number(document.body.dataset.refreshS);
-if (refreshS) setTimeout(() => location.reload(), 1000 * refreshS);
 show();

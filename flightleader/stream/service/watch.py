@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _BEAT_S = 60.0
 _SUMMARIES_S = 3600.0
 _CALM_S = 5.0
+_HOUR_US = 3_600_000_000
 
 
 @dataclass
@@ -36,6 +37,7 @@ class _Watched:
     summarised_s: float
     end_us: int = -1  # of the ledger, and when that last moved
     grew_s: float = 0.0
+    basis: tuple[int, str | None] | None = None  # of the last summaries
     beat_at_s: float = float("-inf")
     dead_letters: int = 0
 
@@ -116,9 +118,13 @@ class Watch:
         # These read a farm's whole history, so one farm at a time gets them, best in a lull.
         calm = all(now_s - each.changed_s >= _CALM_S for each in self._farms.values())
         for watched in self._farms.values():
-            due = now_s - watched.summarised_s >= _SUMMARIES_S * (1 if calm else 2)
-            if due and watched.changed_s > watched.summarised_s and not watched.live.state.pending:
-                watched.summarised_s = now_s
+            state = watched.live.state
+            # Anew for each hour of data, which a backfill may bring within seconds.
+            basis = state.extent.end_us // _HOUR_US, state.model_version
+            age_s, changed = now_s - watched.summarised_s, watched.changed_s > watched.summarised_s
+            due = age_s >= _SUMMARIES_S * (1 if calm else 2) or (calm and basis != watched.basis)
+            if due and changed and not state.pending:
+                watched.summarised_s, watched.basis = now_s, basis
                 try:
                     write_summaries(watched.live.farm, watched.store)
                 except InputError as error:  # one farm's settings must not stop the others
