@@ -1,15 +1,26 @@
 """`flightleader demo`."""
 
 import shutil
+import sys
+from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from flightleader.api import REPORT_NAME
+from flightleader.boards.cost_report import budget_page
+from flightleader.boards.report import PAGES, render_report
+from flightleader.boards.shell import Page, write_html
+from flightleader.cli.damage import print_ranking
+from flightleader.cli.options import open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback
-from flightleader.cli.run import run
 from flightleader.demo import Scenario, simulate, write_farm
 from flightleader.errors import InputError
+from flightleader.feedback import Feedback
+from flightleader.jobs.costs import study_of
+from flightleader.jobs.results import Results
+from flightleader.jobs.run import run_job
 
 _MARKER = ".flightleader-demo"
 
@@ -23,6 +34,19 @@ def _make_room(folder: Path) -> None:
         raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARKER).touch()
+
+
+def _cost_page(results: Results) -> Page:
+    """Writes the demo's cost scenario beside its farm.yaml. Its cautions go on the page."""
+    path = results.farm.path.with_name("costs.yaml")
+    path.write_bytes(files("flightleader.demo").joinpath(path.name).read_bytes())
+    footnote = (
+        "Prices, vessels and weather are made up. For the tornado chart and the sweeps, run this "
+        "in the demo's folder: flightleader costs farm/costs.yaml --farm farm/farm.yaml "
+        "--store store --report costs.html"
+    )
+    study = study_of(path, Feedback(), own=(results.farm, results.store))
+    return budget_page(study, "Costs", footnote)
 
 
 def demo(
@@ -39,4 +63,12 @@ def demo(
     _make_room(out)
     with ConsoleFeedback().step(f"Simulating {len(scenario.turbines)} turbines for {days} days"):
         farm_file = write_farm(simulate(scenario), out / "farm", with_design=True)
-    run(farm_file, str(out / "store"), as_json=as_json, as_csv=as_csv)
+    feedback, report = ConsoleFeedback(), out / "store" / REPORT_NAME
+    results = run_job(*open_farm(farm_file, str(report.parent), create=True), feedback)
+    with feedback.step("Simulating five years of O&M costs"):
+        costs = _cost_page(results)
+    with feedback.step("Writing the report"):
+        pages = (*PAGES[:-1], lambda _: costs, PAGES[-1])
+        write_html(render_report(results, pages=pages), report)
+    print_ranking(results.ranking, as_json, as_csv)
+    print(f"Report: {report.resolve()}", file=sys.stderr if as_json or as_csv else None)

@@ -32,7 +32,7 @@ def access_of(scenario: Scenario, climate: Climate, vessel: Vessel) -> Access:
     workable, one_way_h = climate.workable(scenario, vessel), vessel.one_way_h(scenario.farm)
     hours = np.tile(workable.ravel(), 2)
     leaves = hours if sails_on_demand(scenario, vessel) else hours & ~np.roll(hours, 1)
-    work_h = spell_h(hours) - 2 * one_way_h
+    work_h = np.tile(spell_h(hours)[: workable.size], 2) - 2 * one_way_h
     return Access(one_way_h, np.where(leaves & (work_h >= SHORTEST_VISIT_H), work_h, 0))
 
 

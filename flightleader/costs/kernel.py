@@ -26,13 +26,13 @@ def _record(integers: str, floats: str) -> np.dtype[Any]:
 # `phase` moves on as the job does. `end_h` is infinite while it is open.
 JOB = _record(
     "task unit kind priority phase last_phase happened started",
-    "time_h ready_h left_h paused_h end_h",
+    "time_h phase_from_h ready_h left_h paused_h end_h",
 )
 PHASE = _record("task vessel crew split stock", "lead_h hours parts_cost")
 # Boats `first_boat` up to `end_boat` are of this type. `call_h` is when to order a charter.
 VESSEL = _record(
     "first_boat end_boat passengers on_demand one_job chartered charter_row unfinished sails_now",
-    "one_way_h transfer_h mobilisation_h charter_h call_h arrives_h leaves_h window_end_h",
+    "one_way_h transfer_h mobilisation_h charter_h call_h wanted_h arrives_h leaves_h window_end_h",
 )
 BOAT = _record("aboard", "left_h back_h")
 STOCK = _record("quantity reorder_level taken supplied", "delivery_h")
@@ -74,7 +74,8 @@ def _begin_phase(
     """Gets the job's phase ready, does remote ones at once, and ends a job that has no more."""
     while job.phase <= job.last_phase:
         phase = phases[job.phase]
-        job.started, job.left_h, job.ready_h = 0, phase.hours, now_h + phase.lead_h
+        job.started, job.left_h = 0, phase.hours
+        job.phase_from_h, job.ready_h = now_h, now_h + phase.lead_h
         if phase.stock != NONE:
             part_h = _part_arrives_h(stocks[phase.stock], arrivals_h[phase.stock], now_h)
             job.ready_h = max(job.ready_h, part_h)
@@ -150,7 +151,8 @@ def _keep_charter(vessel: Any, number: int, hour: float, charters: Records, used
 @_inner
 def _note_need(job: Any, phases: Records, vessels: Records) -> None:
     vessel = vessels[phases[job.phase].vessel]
-    vessel.call_h = min(vessel.call_h, job.ready_h - vessel.mobilisation_h)
+    vessel.call_h = min(vessel.call_h, max(job.phase_from_h, job.ready_h - vessel.mobilisation_h))
+    vessel.wanted_h = min(vessel.wanted_h, job.ready_h)
     vessel.unfinished += job.started
 
 
@@ -202,7 +204,7 @@ def simulate(
                 vessel.window_end_h = end
             is_here = not vessel.chartered or _keep_charter(vessel, number, hour, charters, used)
             has_time = vessel.window_end_h - hour - 2 * vessel.one_way_h >= SHORTEST_VISIT_H
-            is_wanted = vessel.call_h + vessel.mobilisation_h <= hour + _TINY_H
+            is_wanted = vessel.wanted_h <= hour
             vessel.sails_now = (
                 is_here and is_wanted and has_time and (opens or vessel.on_demand > 0)
             )
@@ -216,7 +218,8 @@ def simulate(
                 boats[number].aboard = 0
             ashore -= boats[number].aboard
         for number in range(len(vessels)):
-            vessels[number].call_h, vessels[number].unfinished = np.inf, 0
+            vessel = vessels[number]
+            vessel.call_h, vessel.wanted_h, vessel.unfinished = np.inf, np.inf, 0
         for place in range(waiting):
             number = queue[place]
             job = jobs[number]

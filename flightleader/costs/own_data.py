@@ -135,7 +135,7 @@ class Inputs:
             if name == _UNCLASSED and failures:
                 self._share_out(found, failures, rates.confidence, source)
             elif name not in self.scenario.tasks and (task := self._new_task(found)):
-                self.put(("tasks", name), task, f"{origin}: not recorded")
+                self.put(("tasks", name), task, "default")
                 self.sources["tasks", name, "kind"] = source
                 self._take_class(name, found, rates.confidence, source)
             else:

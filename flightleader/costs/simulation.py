@@ -97,6 +97,7 @@ class Simulator:
                     "mobilisation_h": 24 * charter.mobilisation_days if charter else 0,
                     "charter_h": 24 * charter.days if charter else 0,
                     "call_h": np.inf,
+                    "wanted_h": np.inf,
                     "leaves_h": np.inf,
                 }
             )

@@ -122,7 +122,7 @@ def _whole_years(series: Series, values: Floats) -> Floats:
         is_stuck = np.isnan(week).sum() == np.isnan(grid).sum()
         grid = np.where(np.isnan(grid), np.roll(grid, 1, axis=1), grid) if is_stuck else week
     share = (~np.isnan(own)).mean(axis=1)
-    return grid[share >= min(0.5, share.max())]
+    return grid.compress(share >= min(0.5, share.max()), axis=0)
 
 
 def climate_of(series: Series | None, start: date | None) -> Climate:

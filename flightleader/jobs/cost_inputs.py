@@ -19,7 +19,7 @@ def _replacements(farm: Farm, store: Store, start: date, feedback: Feedback) -> 
     numbers = {name: number for number, name in enumerate(farm.layout.turbines, 1)}
     found = []
     if farm.config.lifetime.indicators:
-        lifetimes = lifetimes_of(read_results(farm, store, feedback))
+        lifetimes = lifetimes_of(read_results(farm, store, Feedback()))
         for caution in lifetimes.cautions:
             feedback.warn(caution)
         ends = lifetimes.rows.select("turbine", "indicator", "end_of_life").drop_nulls()

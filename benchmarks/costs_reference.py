@@ -1,0 +1,55 @@
+"""The reference case and its published variants, as the tables of docs/costs.md.
+
+python -m benchmarks.costs_reference
+"""
+
+from benchmarks.costs import REFERENCE
+from flightleader.costs.decisions import summary, with_rates
+from flightleader.costs.scenario import Scenario, changed
+from flightleader.costs.weather import climate_of, synthetic_series
+from flightleader.feedback import PythonWarnings
+from flightleader.jobs.costs import simulate_all, study_of
+
+RUNS = 100
+
+
+def variants(base: Scenario) -> dict[str, Scenario]:
+    failures = [name for name, task in base.tasks.items() if task.kind == "corrective"]
+
+    def only(kept: str) -> Scenario:
+        return with_rates(base, {name: 0 for name in base.tasks if name != kept})
+
+    return {
+        "Base": base,
+        "Failure rates halved": with_rates(base, dict.fromkeys(failures, 0.5)),
+        "Failure rates doubled": with_rates(base, dict.fromkeys(failures, 2)),
+        "30 technicians": changed(base, ("technicians", "count"), 30),
+        "10 technicians": changed(base, ("technicians", "count"), 10),
+        "Resets only": only("manual reset"),
+        "Replacements only": only("replacement"),
+    }
+
+
+def main() -> None:
+    feedback = PythonWarnings()
+    study = study_of(REFERENCE, feedback)
+    cases, rough = variants(study.scenario), synthetic_series(study.scenario.seed)
+    for label, climate, chosen in (
+        ("No weather limits", climate_of(None, None), {"Base": study.scenario}),
+        (study.weather, study.climate, cases),
+        (rough.label, climate_of(rough, None), cases),
+    ):
+        print(label)
+        results = simulate_all(list(chosen.values()), climate, RUNS, feedback, label)
+        for (name, scenario), runs in zip(chosen.items(), results, strict=True):
+            means = summary(scenario, runs)
+            print(
+                f"  {name}: {100 * means['availability_time']:.1f}, "
+                f"{means['direct_cost_per_year'] / 1e6:.1f} "
+                f"(± {means['direct_cost_standard_error'] / 1e6:.2f}), "
+                f"parts {means['parts_cost_per_year'] / 1e6:.2f}"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+from datetime import date
+
+import pytest
+import yaml
+
+from flightleader.costs.own_data import Inputs, Replacement
+
+
+@pytest.fixture
+def exported(tmp_path):
+    def write(confidence=0.9, **classes):
+        usual = {"type": "corrective", "count": 20, "exposure_years": 10}
+        usual |= {"rate": 2.0, "rate_low": 1.5, "rate_high": 3.0}
+        rates = {"format_version": 1, "farm": "North", "turbines": 4, "confidence": confidence}
+        rates |= {"start": "2024-01-01T00:00:00Z", "end": "2026-07-01T00:00:00Z"}
+        rates["repair_classes"] = {name: usual | own for name, own in classes.items()}
+        (tmp_path / "rates.yaml").write_text(yaml.safe_dump(rates))
+        return tmp_path / "rates.yaml"
+
+    return write
+
+
+def inputs_of(case):
+    return {row["input"]: (row["value"], row["source"]) for row in case.inputs}
+
+
+def test_a_class_replaces_the_figures_that_its_records_give(study, exported):
+    case = study(own=exported(Fix={"repair_h": 9, "crew": 2.8}), tasks={"fix": {"parts_cost": 70}})
+    inputs, source = (
+        inputs_of(case),
+        "rates.yaml, event list of North, 2024-01-01 to 2026-07-01: 20 × Fix",
+    )
+    assert inputs["tasks.fix.rate"] == (2, source)
+    assert inputs["tasks.fix.hours"] == (9, source)
+    assert inputs["tasks.fix.technicians"] == (3, source)
+    assert inputs["tasks.fix.parts_cost"] == (70, "scenario")
+    assert inputs["technicians.shift_h"] == (12, "default")
+    assert case.scenario.tasks["fix"].rate_limits == pytest.approx((1.5, 3), rel=1e-3)
+    assert case.annual.tasks[0]["repair_h"] == pytest.approx(4 * 2 * 9, rel=0.02)
+
+
+def test_limits_at_another_confidence_are_converted(study, exported):
+    limits = study(own=exported(0.99, fix={})).scenario.tasks["fix"].rate_limits
+    assert limits[1] == pytest.approx(2 + 1.645 / 2.576, rel=1e-3)
+
+
+def test_unclassed_failures_keep_the_scenarios_mix(study, exported):
+    big = {"rate": 1, "hours": 30, "technicians": 3, "vessel": "boat"}
+    resets = {"type": "reset", "downtime_h": 0.5}
+    own = exported(corrective={}, reset=resets, outside_reset=resets, painting={})
+    case = study(own=own, tasks={"big": big})
+    rates = {name: task.rate for name, task in case.scenario.tasks.items()}
+    assert rates == {"fix": 1.5, "big": 0.5, "reset": 2}
+    assert case.annual.tasks[2]["downtime_h"] == pytest.approx(4 * 2 * 0.5, rel=0.02)
+    assert "'painting' (2 per turbine-year) is left out" in case.feedback.warnings[0]
+
+
+def test_replacements_go_to_their_task_or_are_named(study):
+    inputs = Inputs(study(tasks={"fix": {"replaces": ["Main bearing", "shaft"]}}).scenario)
+    inputs.take_replacements(
+        [
+            Replacement(2, "shaft", date(2030, 9, 1), "lifetime results"),
+            Replacement(2, "main_bearing", date(2030, 3, 1), "health results"),
+            Replacement(3, "tower", date(2030, 5, 1), "lifetime results"),
+        ]
+    )
+    (due,) = inputs.scenario.tasks["fix"].due
+    assert (due.turbine, due.date) == (2, date(2030, 3, 1))
+    assert "'tower' is due on 1 turbine(s)" in inputs.cautions[0]
+
+
+def test_a_farm_and_its_export_give_the_same_rates(cli, trained, scenario_file, tmp_path):
+    farm = trained.farm_file, "--store", trained.folder
+    assert cli("reliability", *farm, "--export", tmp_path / "rates.yaml").status == 0
+    path = scenario_file(farm={"turbines": 6}, start=None)
+    direct = cli("costs", path, "--farm", *farm, "--json").json
+    filed = cli("costs", path, "--rates", tmp_path / "rates.yaml", "--json").json
+    first, second = (
+        {row["input"]: row["value"] for row in each["inputs"] if "event list" in row["source"]}
+        for each in (direct, filed)
+    )
+    assert first
+    assert first == pytest.approx(second)
+    assert direct["farm_is_simulated"]
+    assert {
+        "input": "start",
+        "value": "2025-02-08",
+        "source": "the end of the farm's data",
+    } in direct["inputs"]
