@@ -117,3 +117,9 @@ def test_the_report_keeps_names_as_text(cli, scenario_file, tmp_path):
     assert name not in text
     assert text.count("<section data-page") == 5
     assert "THE WEATHER IS SYNTHETIC" in text
+
+
+def test_remote_work_needs_no_vessel(cli, scenario_file):
+    path = scenario_file(**PRICED, vessels=None, tasks={"fix": {"vessel": None, "technicians": 0}})
+    means = cli("costs", path, "--json").json
+    assert 1 - means["availability_time"] == pytest.approx(3 * 4 / 8760, rel=0.03)

@@ -87,3 +87,26 @@ def test_a_farm_and_its_export_give_the_same_rates(cli, trained, scenario_file, 
         "value": "2025-02-08",
         "source": "the end of the farm's data",
     } in direct["inputs"]
+
+
+def test_an_end_of_life_becomes_a_planned_job(cli, trained, scenario_file):
+    config = yaml.safe_load(trained.farm_file.read_text())
+    design = {"tower_fa": {"wind_class": "IIIC"}}
+    config["lifetime"] = {"commissioned": "2020-01-01", "indicators": design}
+    farm_file = scenario_file().with_name("farm.yaml")
+    config["layout"] = str(trained.farm_file.with_name("layout.csv"))
+    farm_file.write_text(yaml.safe_dump(config, sort_keys=False))
+    farm = farm_file, "--store", trained.folder
+    ends = [
+        row["end_of_life"]
+        for row in cli("lifetime", *farm, "--json").json
+        if row["indicator"] == "tower_fa" and (row["end_of_life"] or "9") < "2069"
+    ]
+    tower = {"rate": 0, "hours": 5, "parts_cost": 1000, "replaces": ["tower_fa"]}
+    path = scenario_file(years=40, tasks={"tower": tower})
+    found = cli("costs", path, "--farm", *farm, "--json").json
+    (due,) = (row for row in found["inputs"] if row["input"] == "tasks.tower.due")
+    assert due["source"] == "lifetime results"
+    assert ends
+    assert all(end in due["value"] for end in ends)
+    assert found["parts_cost_per_year"] == pytest.approx(1000 * len(ends) / 40)
