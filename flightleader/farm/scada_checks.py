@@ -13,6 +13,7 @@ from flightleader.farm.grid import Signals, in_constant_run, labels, shifted
 
 FROZEN_WINDOWS = 6
 _SPIKE_M_S = 10.0
+_WORKING_TIP_M_S, _WORKING_GENERATOR_RPM = 35.0, 700.0
 _FLAGS = (
     "gap",
     "low_coverage",
@@ -32,6 +33,7 @@ _FLAGS = (
     "nacelle_direction:frozen",
     "operating_s:range",
     "emergency_stops:range",
+    "power:implausible",
 )
 _OPERATING_COLUMNS = (
     "power_mean",
@@ -105,6 +107,19 @@ def _wind_spikes(signals: Signals) -> Mask:
     return lone
 
 
+def _dead_power(signals: Signals, turbine: TurbineType) -> Mask:
+    """No power from a rotor at working speed in a working wind: it would pass for parked."""
+    tip_m_s = signals["rotor_speed_mean"] * np.pi * turbine.rotor_diameter_m / 60
+    turning = (tip_m_s > _WORKING_TIP_M_S) | (
+        signals["generator_speed_mean"] > _WORKING_GENERATOR_RPM
+    )
+    could_rest = (signals["pitch_mean"] > 30) | (
+        signals["wind_speed_mean"] < turbine.cut_in_m_s + 2
+    )
+    peak_kw = np.fmax(signals["power_mean"], signals["power_max"])
+    return np.asarray(turning & ~could_rest & (peak_kw < 0.005 * turbine.rated_power_kw))
+
+
 def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
     rated_kw = turbine.rated_power_kw
     limits = {
@@ -120,6 +135,7 @@ def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
     failed["operating_s:range"] = (operating_s < 0) | (operating_s > 1.02 * WINDOW_S)
     failed["emergency_stops:range"] = (stops < 0) | (stops > 20)
     failed |= _frozen(signals, rated_kw)
+    failed["power:implausible"] = _dead_power(signals, turbine) & ~failed["power:range"]
     failed["wind_speed:spike"] = _wind_spikes(signals)
     producing = (signals["power_mean"] > 0.25 * rated_kw) & ~failed["power:range"]
     failed["wind_speed:implausible"] = producing & (np.abs(signals["wind_speed_mean"]) < 2)

@@ -9,6 +9,7 @@ import polars as pl
 from msgspec import Struct
 
 from flightleader.clock import Span, iso, to_us
+from flightleader.errors import InputError
 from flightleader.events.alarms import merged_alarms
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
@@ -42,10 +43,24 @@ class _Imports(Struct):
     counted_files: list[str] = []  # checksums of name, size and date
 
 
+def _refuse_relabelling(stored: pl.DataFrame, rows: pl.DataFrame) -> None:
+    same = rows.filter(origin="imported").join(stored, on=[*LOADS.key, "del"], suffix="_stored")
+    if (relabelled := same.filter(pl.col("wohler_m") != pl.col("wohler_m_stored"))).height:
+        row = relabelled.row(0, named=True)
+        raise InputError(
+            f"The DELs of {row['indicator']} were imported with wohler_m "
+            f"{row['wohler_m_stored']:g}, and the same values can't hold for {row['wohler_m']:g}. "
+            "Import DELs counted with the new exponent or, if the old one was a mistake, repeat "
+            "with --reimport."
+        )
+
+
 def _store_changes(store: Store, table: Table, month: Span, rows: pl.DataFrame) -> None:
     """Rows that the store has already cause no write and no settling."""
     stored = store.read(table, month)
     if stored.height:
+        if table is LOADS:
+            _refuse_relabelling(stored, rows)
         rows = rows_not_in(table.merge(stored, rows), stored)
     if rows.height:
         if table is not SIGNALS:  # the ledger doesn't depend on them

@@ -48,3 +48,12 @@ def settings_fingerprint(farm: Farm) -> str:
     positions = [layout.turbines, layout.x_m.round(2).tolist(), layout.y_m.round(2).tolist()]
     parts = [settings, set(config.leaders), emergencies, positions]
     return checksum(msgspec.json.encode(parts, order="sorted"))[:16]
+
+
+def model_fingerprint(farm: Farm) -> str:
+    """Of the settings without which a trained model no longer holds."""
+    config, layout = farm.config, farm.layout
+    settings = config.model_dump(include={"turbine", "indicators"}, exclude_defaults=True)
+    positions = [layout.turbines, layout.x_m.round().tolist(), layout.y_m.round().tolist()]
+    parts = [settings, set(config.leaders), positions]
+    return checksum(msgspec.json.encode(parts, order="sorted"))[:16]

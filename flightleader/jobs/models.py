@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
+from flightleader.jobs.ledger_state import model_fingerprint
 from flightleader.ledger.settle import model_for
 from flightleader.models.bundle import Bundle
 from flightleader.store.base import Store
@@ -29,6 +30,14 @@ def read_promotions(store: Store) -> Promotions:
 
 def has_whole_model(farm: Farm, bundle: Bundle | None) -> bool:
     return all(model_for(farm, bundle, name).relations for name in farm.config.indicators)
+
+
+def suits_settings(farm: Farm, bundle: Bundle) -> bool:
+    return bundle.manifest.settings in ("", model_fingerprint(farm))
+
+
+def needs_training(farm: Farm, bundle: Bundle | None) -> bool:
+    return bundle is None or not (has_whole_model(farm, bundle) and suits_settings(farm, bundle))
 
 
 def stored_versions(store: Store) -> list[str]:

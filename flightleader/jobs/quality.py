@@ -2,11 +2,14 @@
 
 import polars as pl
 
+from flightleader.clock import Span
+from flightleader.feedback import Feedback
 from flightleader.ledger.tables import LEDGER, WINDOWS
 from flightleader.store.base import Store
 from flightleader.tables import COUNT, TEXT, TIME
 
 _KEY = ("turbine", "signal", "check")
+_NOTABLE_SHARE = 0.1
 _SCHEMA = {**dict.fromkeys(_KEY, TEXT), "windows": COUNT, "first": TIME, "last": TIME}
 
 
@@ -29,3 +32,16 @@ def quality_counts(store: Store) -> pl.DataFrame:
             )
     counts = pl.concat(parts).group_by(_KEY).agg(pl.sum("windows"), pl.min("first"), pl.max("last"))
     return counts.sort(_KEY)
+
+
+def warn_of_failing_signals(store: Store, span: Span, feedback: Feedback) -> None:
+    """Gaps are left out: the ranking tells how much is imputed."""
+    failing = quality_counts(store).filter(
+        pl.col("windows") > _NOTABLE_SHARE * span.windows, pl.col("check") != "gap"
+    )
+    for (signal, check), rows in failing.group_by("signal", "check", maintain_order=True):
+        feedback.warn(
+            f"{signal} fails the check '{check}' in over {_NOTABLE_SHARE:.0%} of the windows of "
+            f"{rows.height} turbine(s), such as {rows['turbine'][0]}. Check the sensor, its unit "
+            "and the `turbine` section; `flightleader quality` lists them."
+        )

@@ -1,5 +1,6 @@
 """Reading a store's results, only if they belong to this configuration."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,14 +11,15 @@ from flightleader.errors import InputError
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.ledger_state import read_state, settings_fingerprint
-from flightleader.jobs.models import load_bundle
+from flightleader.jobs.models import load_bundle, suits_settings
 from flightleader.ledger.ranking import joined_slow_cycles, ranking, totals_of
 from flightleader.ledger.settle import model_for
 from flightleader.ledger.tables import DAILY, SLOW_CYCLES
-from flightleader.models.bundle import Bundle
+from flightleader.models.bundle import Bundle, IndicatorModel
 from flightleader.store.base import Store
 
 _NOTABLE_SHARE = 0.2
+_MISSED_DEL, _LEADERS_APART = 1.06, 1.25  # ratios of DELs
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,11 @@ class Results:
         if self.farm.config.simulated:
             found.append("This farm is simulated. Its figures describe no real turbine.")
         found += self.bundle.manifest.calibration.cautions() if self.bundle else []
+        if self.bundle and not suits_settings(self.farm, self.bundle):
+            found.append(
+                f"Model {self.bundle.version} was trained under other leaders, positions, turbine "
+                "or indicator settings. Replace it with `flightleader train`, then `rescore`."
+            )
         for indicator in self.farm.config.indicators:
             model = model_for(self.farm, self.bundle, indicator)
             if model.problem:
@@ -51,7 +58,29 @@ class Results:
                     "only if every one of its windows was measured."
                 )
             found += [f"{indicator}: {note}" for note in model.notes]
-            found += self._weak_totals(indicator)
+            found += self._disagreements(indicator, model) + self._weak_totals(indicator)
+        return found
+
+    def _disagreements(self, indicator: str, model: IndicatorModel) -> list[str]:
+        found = []
+        compared = self.totals.filter(pl.col("damage_compared") > 0, indicator=indicator)
+        for row in compared.iter_rows(named=True):
+            ratio = row["damage_predicted"] / row["damage_compared"]
+            if not 1 / _MISSED_DEL < ratio ** (1 / model.wohler_m) < _MISSED_DEL:
+                found.append(
+                    f"{indicator}: the model gives {ratio:.2g} times the damage measured on "
+                    f"{row['turbine']}, so the estimated turbines may be off by as much and the "
+                    "ranking wrong. If that gauge is sound, run `flightleader train --force`, "
+                    "then `rescore`."
+                )
+        tests = (s for s in model.scores if s.load_case == "all" and s.held_out != "time")
+        errors = [abs(math.log(max(s.damage_ratio, 1e-300))) / model.wohler_m for s in tests]
+        if max(errors, default=0) > math.log(_LEADERS_APART):
+            found.append(
+                f"{indicator}: in like conditions the leaders' loads differ by a factor of "
+                f"{math.exp(max(errors)):.2g}. Don't rely on the ranking until their gauges' "
+                "gains and units are checked."
+            )
         return found
 
     def _weak_totals(self, indicator: str) -> list[str]:
@@ -59,7 +88,7 @@ class Results:
         weaknesses = {
             "share_imputed": "is imputed, because SCADA is missing",
             "share_simulated": "comes from simulations",
-            "share_out_of_range": "comes from conditions outside the training range",
+            "share_out_of_range": "is from outside the training range, and may be too low",
         }
         found = []
         for column, weakness in weaknesses.items():

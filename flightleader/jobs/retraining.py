@@ -6,12 +6,14 @@ from statistics import fmean
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
 from flightleader.clock import DAY_US, WINDOW_US, Span, iso, merged
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
 from flightleader.feedback import Feedback
-from flightleader.jobs.models import current_bundle, has_whole_model, promote, save_bundle
+from flightleader.jobs.ledger_state import model_fingerprint
+from flightleader.jobs.models import current_bundle, needs_training, promote, save_bundle
 from flightleader.jobs.settling import read_observations
 from flightleader.ledger.extent import farm_extent
 from flightleader.ledger.settle import model_for, settle
@@ -45,7 +47,8 @@ def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle
     starts_us = store.read(REPORTING, span.whole_days())["time"].to_physical()
     days = merged([Span(start_us, start_us + DAY_US) for start_us in starts_us])
     simulations = read_simulations(farm, feedback)
-    return train(farm, span, days, partial(read_observations, store), feedback, simulations)
+    bundle = train(farm, span, days, partial(read_observations, store), feedback, simulations)
+    return Bundle.build(replace(bundle.manifest, settings=model_fingerprint(farm)), bundle.graphs)
 
 
 def _measured_until_us(store: Store, extent: Span) -> int:
@@ -122,7 +125,7 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
     if extent.is_empty:
         raise InputError("The store holds no observations yet. Fill it with `run` or a worker.")
     current = _usable_current(store, feedback)
-    if force or current is None or not has_whole_model(farm, current):
+    if force or current is None or needs_training(farm, current):
         bundle = train_on(farm, store, extent, feedback)
         models = bundle.manifest.indicators
         problems = " ".join(
@@ -131,7 +134,7 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
         if _lost(farm, current, bundle) or not any(each.relations for each in models.values()):
             return Verdict(None, False, problems or "The farm has no indicators.")
         promote(store, bundle)
-        why = "Forced." if force else "There was no whole model."
+        why = "Forced." if force else "There was no whole model for these settings."
         return Verdict(bundle.version, True, f"{why} {problems}".strip())
 
     end_us = _measured_until_us(store, extent)
@@ -140,8 +143,9 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
         return Verdict(
             None,
             False,
-            f"Model {current.version} stays: {new_days} day(s) of measurements are new to it, and "
-            f"a challenger needs {2 * LEAST_TEST_DAYS}. Or use --force.",
+            f"Model {current.version} stays: {new_days} day(s) of measurements lie after its data, "
+            f"and a challenger needs {2 * LEAST_TEST_DAYS}. If earlier measurements were added or "
+            "corrected, use --force.",
         )
     cutoff_us = end_us - min(new_days // 2, _MOST_TEST_DAYS) * DAY_US
     return challenge(

@@ -7,7 +7,8 @@ from flightleader.jobs.events import EventList, event_list, write_events
 from flightleader.jobs.ingest import ingest, ingest_logs
 from flightleader.jobs.lease import worker_is_settling
 from flightleader.jobs.ledger_state import read_state
-from flightleader.jobs.models import current_bundle, has_whole_model, order_rescore, promote
+from flightleader.jobs.models import current_bundle, needs_training, order_rescore, promote
+from flightleader.jobs.quality import warn_of_failing_signals
 from flightleader.jobs.results import Results, read_results
 from flightleader.jobs.retraining import train_on
 from flightleader.jobs.settling import settle_pending, update_extent
@@ -64,9 +65,10 @@ def run_job(farm: Farm, store: Store, feedback: Feedback, reimport: bool = False
                 "Name the files under `inputs`."
             )
         bundle = None if reimport else current_bundle(store)
-        if not extent.is_empty and (bundle is None or not has_whole_model(farm, bundle)):
+        if not extent.is_empty and needs_training(farm, bundle):
             bundle = train_on(farm, store, extent, feedback)
             promote(store, bundle)
         settle_pending(farm, store, bundle, feedback)
+        warn_of_failing_signals(store, extent, feedback)
         write_summaries(farm, store, _cautioned(farm, write_events(farm, store), feedback))
         return read_results(farm, store, feedback)

@@ -11,6 +11,7 @@ from flightleader.models.bundle import Uncertainty
 WORST_COUNT = 5
 _Z_90 = 1.645
 _DRAWS = 2000
+_WIDEST = 10.0  # keeps the bounds finite
 
 # Standard deviations of the logarithm, for what the leaders can't show. They are judgements.
 _IMPUTED = 0.15  # the turbine may have stood still, or run, unlike the others
@@ -34,13 +35,15 @@ def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: f
     known = uncertainty or Uncertainty(0.0, 0.0, 0.0, {}, {}, 0.0, 0)
 
     def share(column: str) -> Floats:
-        return np.asarray(totals[column].to_numpy() / np.maximum(modelled, 1e-300))
+        return np.asarray(
+            np.minimum(totals[column].to_numpy(), modelled) / np.maximum(modelled, 1e-300)
+        )
 
     worst_case = max(known.by_turbine.values(), default=0.0)
     own = np.array([known.by_turbine.get(turbine, worst_case) for turbine in totals["turbine"]])
     scatter = np.sqrt(totals["unmeasured_damage_squares"].to_numpy()) / np.maximum(modelled, 1e-300)
     thin = sum(
-        np.log1p(np.minimum(share(f"damage_{case}"), 1) * np.expm1(spread)) ** 2
+        np.log1p(share(f"damage_{case}") * np.expm1(spread)) ** 2
         for case, spread in sorted(known.by_thin_case.items())
     )
     unmeasured_time = np.maximum(0, 1 - known.measured_windows / totals["windows"].to_numpy())
@@ -58,10 +61,15 @@ def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: f
         + (_BLIND * share("damage_blind")) ** 2
         + (_LOG_DEL_SIMULATED * wohler_m * share("damage_simulated")) ** 2
     )
+    apart, together = np.minimum(apart, _WIDEST), np.minimum(together, _WIDEST)
     margin = np.exp(_Z_90 * np.hypot(apart, together))
+    # Where the model misses the leaders, it misses the others in the same direction.
+    predicted, compared = (totals[f"damage_{name}"].sum() for name in ("predicted", "compared"))
+    miss = float(compared) / float(predicted) if predicted and compared else 1.0
+    low, high = modelled / margin * min(miss, 1), modelled * margin * max(miss, 1)
 
     normal = np.random.default_rng(0).standard_normal((_DRAWS, len(measured) + 1))
     drawn = measured + modelled * np.exp(normal[:, 1:] * apart + normal[:, :1] * together)
     cutoff = np.sort(drawn, axis=1)[:, -min(WORST_COUNT, len(measured))]
     among_worst = (drawn >= cutoff[:, None]).mean(axis=0)
-    return Intervals(measured + modelled / margin, measured + modelled * margin, among_worst)
+    return Intervals(measured + low, measured + high, among_worst)

@@ -111,6 +111,7 @@ class Manifest(Struct, frozen=True):
     calibration: Calibration
     indicators: dict[str, IndicatorModel]
     status_classifier: StatusClassifier | None = None
+    settings: str = ""  # a checksum of the configuration that it was trained under
 
 
 def checksum(content: bytes) -> str:

@@ -30,7 +30,7 @@ PLENTY_WINDOWS = 1500
 # Held-out damage is a noisy yardstick, so another method must beat the default by this much.
 _CLEARLY_BETTER = 0.8
 _MOST_TILT = 3.0
-_DEL_MARGIN = np.log(1.25)  # how far an output may lie beyond the DELs that were seen
+_DAMAGE_MARGIN = np.log(2)  # how far an output may lie beyond the windows that were seen
 
 
 @dataclass
@@ -61,7 +61,8 @@ class Problem:
         self.target, self.leader = examples.log_del[rows], examples.leader[rows]
         self.block = time_blocks(examples.time_us[rows])
         self.fold = self.block % TIME_FOLDS
-        self.bounds = float(self.target.min() - _DEL_MARGIN), float(self.target.max() + _DEL_MARGIN)
+        self.margin = _DAMAGE_MARGIN / examples.wohler_m
+        self.bounds = float(self.target.min() - self.margin), float(self.target.max() + self.margin)
         # Towards the windows that do the damage, but not so far that a few decide everything.
         usual = examples.usual_log_del[rows]
         emphasis = np.exp(0.35 * examples.wohler_m * (usual - usual.max()))
@@ -89,7 +90,7 @@ class Problem:
         """With inputs and outputs clipped as they will be in service."""
         inputs = self.inputs[:, self._columns(method)]
         clipped = np.clip(inputs[rows], inputs[seen].min(axis=0), inputs[seen].max(axis=0))
-        top = self.target[seen].max() + _DEL_MARGIN
+        top = self.target[seen].max() + self.margin
         return np.asarray(np.clip(model.predict(clipped), self.bounds[0], top))
 
     def trial(self, method: str, across_leaders: bool) -> Trial:

@@ -19,6 +19,8 @@ from flightleader.training.simulated import fill_thin_cases, from_simulations, w
 from flightleader.training.simulated_relations import SimulatedRelations
 from flightleader.training.uncertainty import estimate_uncertainty, window_damage
 
+_NO_LEADERS = "no turbine is named in `leaders`, so no measured load is used"
+
 
 def _examples(
     measured: Measurements, leaders: Cells, screen: GaugeScreen, graphs: Graphs, wohler_m: float
@@ -54,7 +56,10 @@ def _obstacle(measured: Measurements, examples: Examples) -> str | None:
             f"{LEAST_WINDOWS} are needed" + (f" ({flagged} were flagged)" if flagged else "")
         )
     if np.count_nonzero(examples.cases != LoadCase.PARKED) < LEAST_WINDOWS:
-        return "the leaders have hardly run yet, and idling is too little to train on"
+        return (
+            "the leaders have hardly run yet, and idling is too little to train on; if they "
+            "have run, check the unit of their power"
+        )
     return None
 
 
@@ -93,7 +98,7 @@ def train_indicator(
     ratio = farm.config.checks.gauge_ratio
     measured = screened(data.measured[name], leaders.states, leaders.features, model, graphs, ratio)
     examples = _examples(measured, leaders, screen, graphs, settings.wohler_m)
-    problem = _obstacle(measured, examples)
+    problem = _obstacle(measured, examples) if leaders.turbines else _NO_LEADERS
     fitted = None if problem else RelationFitter(examples, data.fleet, seed, graphs).fit()
     if fitted and not fitted.relations:
         problem = "the leaders have no wind or operating signal that the other turbines share"
