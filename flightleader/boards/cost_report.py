@@ -102,7 +102,7 @@ def _tornado_figure(study: Study) -> Figure:
     xaxis = _money_axis("Change in the cost of a year", study, zeroline=True)
     height_px = 110 + 26 * len(rows)
     return figure(
-        traces, height_px=height_px, barmode="relative", xaxis=xaxis, yaxis=_downwards(places)
+        traces, height_px=height_px, barmode="overlay", xaxis=xaxis, yaxis=_downwards(places)
     )
 
 

@@ -104,7 +104,7 @@ def _vessel_costs(run: Run) -> dict[tuple[str, str], Floats]:
             _, year, start_h, end_h = _by_year(own["start_h"], own["end_h"], years)
             hired_h[:] = np.bincount(year, end_h - start_h, years)
             arrivals = np.bincount((own["start_h"] / YEAR_H).astype(np.int64), minlength=years)
-            mobilised = arrivals[:years] * vessel.charter.mobilisation_cost
+            mobilised[:] = arrivals[:years] * vessel.charter.mobilisation_cost
         costs["equipment", name] = hired_h / 24 * vessel.day_rate * dearer + mobilised
     return costs
 
