@@ -1,5 +1,6 @@
 """The `flightleader` command."""
 
+import io
 import sys
 from importlib import import_module
 from importlib.metadata import version
@@ -72,6 +73,8 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal can't show is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _application(arguments)(arguments, prog_name="flightleader")
     except InputError as error:

@@ -23,7 +23,7 @@ from flightleader.readers.times import TimeReader
 from flightleader.readers.yaml_file import YamlFile, read_yaml, validated
 
 _WIND, _WAVE, _SETTING = "wind_speed_mean", "wave_height_m", "weather."
-_WANTED = {name: weather._COLUMNS[name] for name in ("time", "date", _WIND, _WAVE)}
+_WANTED = {name: weather.WEATHER_COLUMNS[name] for name in ("time", "date", _WIND, _WAVE)}
 _WANTED[_WIND] = replace(_WANTED[_WIND], aliases=(*_WANTED[_WIND].aliases, "wind_speed_m_s"))
 _HOUR_US = 3_600_000_000
 _JITTER_US = 60_000_000
@@ -62,7 +62,7 @@ def _rows(path: Path, source: WeatherSource, feedback: Feedback) -> Iterator[pl.
             time = times.read(chunk, pl.repeat("site", rows.height, eager=True), empty)
             if (undated := time.is_null() & ~empty).any():
                 table.note("rows without a time are left out", rows[LINE].filter(undated))
-            values = [weather._possible(table, rows, name) for name in cells.number_names]
+            values = [weather.possible_weather(table, rows, name) for name in cells.number_names]
             yield pl.DataFrame([time.to_physical().alias("time_us"), *values]).drop_nulls("time_us")
 
     return read_tables(path, source, columns.knows(), _SETTING, read, feedback)

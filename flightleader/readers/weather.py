@@ -17,7 +17,7 @@ from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE, FileTable
 from flightleader.tables import TIME, WEATHER
 
-_COLUMNS = {
+WEATHER_COLUMNS = {
     **names.TIME_COLUMNS,
     **{name: names.SCADA_NUMBERS[name] for name in ("wind_speed_mean", "wind_speed_std")},
     "wave_height_m": Wanted(("wave height", "significant wave height", "Hs", "Hm0"), "m"),
@@ -34,7 +34,7 @@ _JITTER_US = 2_000_000
 _LONGEST_PERIOD_US = 18 * WINDOW_US
 
 
-def _possible(table: FileTable, rows: pl.DataFrame, name: str) -> pl.Series:
+def possible_weather(table: FileTable, rows: pl.DataFrame, name: str) -> pl.Series:
     low, high = _POSSIBLE[name]
     wrong = ~rows[name].fill_nan(None).is_between(low, high).fill_null(True)
     if wrong.any():
@@ -61,7 +61,10 @@ def read_weather(
     source = farm.config.inputs.weather
     if source is None:
         return
-    reader, ends_period = SourceReader(farm, "weather", _COLUMNS, feedback), source.stamp == "end"
+    reader, ends_period = (
+        SourceReader(farm, "weather", WEATHER_COLUMNS, feedback),
+        source.stamp == "end",
+    )
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         cells.require("time")
@@ -83,7 +86,7 @@ def read_weather(
                     "Check that wind_speed_std is that of 10 minutes, or turbulence is overstated."
                 )
             start_us = (time_us - period_us * ends_period + _JITTER_US) // WINDOW_US * WINDOW_US
-            values = (_possible(cells.table, rows, name) for name in cells.number_names)
+            values = (possible_weather(cells.table, rows, name) for name in cells.number_names)
             yield WEATHER.conform(pl.DataFrame([start_us.cast(TIME), *values]))
 
     yield from reader.read("Reading the met mast and waves", paths, read)
