@@ -80,7 +80,8 @@ def bjorko_by_day(path: Path, folder: Path) -> None:
     low, high = np.quantile(test.resampled_ratios(), [0.05, 0.95])
     print(
         f"Björkö, {rows.height} windows, one day left out at a time: median DEL error "
-        f"{test.median_del_error:.1%}, damage ratio {test.damage_ratio:.2f} ({low:.2f} to {high:.2f})",
+        f"{test.median_del_error:.1%}, damage ratio {test.damage_ratio:.2f} "
+        f"({low:.2f} to {high:.2f})",
         flush=True,
     )
 
