@@ -42,8 +42,11 @@ def windows(first: int, count: int = 1) -> Span:
 
 def wait_for(span: Span, store: Store, worker: Worker, pause_s: float) -> None:
     """Until every turbine's total reaches the end of `span`."""
-    column = "settled_until_ms"
-    while min(store.read(TOTALS, TOTALS_SPAN, [column])[column], default=0) * 1000 < span.end_us:
+    column = "settled_until_ms"  # null in a point that is just being written
+    while True:
+        ends_ms = store.read(TOTALS, TOTALS_SPAN, [column])[column].fill_null(0)
+        if min(ends_ms, default=0) * 1000 >= span.end_us:
+            return
         worker.check()
         time.sleep(pause_s)
 
@@ -178,7 +181,7 @@ class Bench:
         names = [f"farm{number}" for number in range(FARMS)]
         with self.rig(*map(self.farm_file, names)) as (rig, stores):
             worker = rig.start_worker()
-            for window in range(3):
+            for window in range(3):  # the first includes the worker's start
                 messages = [
                     message for name in names for message in self.messages(windows(window), name)
                 ]

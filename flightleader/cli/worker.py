@@ -1,6 +1,7 @@
 """`flightleader worker`."""
 
 import asyncio
+import ctypes
 import logging
 import os
 import threading
@@ -32,6 +33,8 @@ from flightleader.web import web_server
 
 log = logging.getLogger(__name__)
 
+_M_ARENA_MAX = -8
+
 
 def _load_farms(paths: list[Path]) -> dict[str, Farm]:
     farms: dict[str, Farm] = {}
@@ -49,6 +52,12 @@ def _load_farms(paths: list[Path]) -> dict[str, Farm]:
             check_secrets(receiver)
         farms[farm.config.name] = farm
     return farms
+
+
+def _limit_malloc_arenas() -> None:
+    """glibc keeps freed memory for each thread apart, which adds up in a long-lived process."""
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def worker(
@@ -69,6 +78,7 @@ def worker(
     ] = "127.0.0.1:9464",
 ) -> None:
     """Count, settle and store what arrives from Kafka, until stopped."""
+    _limit_malloc_arenas()
     farms = _load_farms(farm_files)
     if "://" not in store:
         raise InputError(

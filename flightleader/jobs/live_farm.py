@@ -33,6 +33,7 @@ from flightleader.tables import FAST_SCADA, LOADS, Table, span_of
 log = logging.getLogger(__name__)
 
 _MODEL_POLL_S = 5.0
+_FEW_WINDOWS = 6
 _MOST_WAITING = 10_000
 _CELLS_AT_ONCE = 60_000  # turbine-windows; more is settled in the background, piece by piece
 
@@ -89,9 +90,12 @@ class LiveFarm:
         self.state = read_state(store)
         self._totals_are_stale = not self.state.extent.is_empty  # they are written last
         if self.state.settings != settings_fingerprint(farm):
+            # The layout may have changed, and with it who reported when.
+            months = stored_months(store)
+            self._extend(months, update_extent(farm, self.store, months))
             self._settle_everything(settings=settings_fingerprint(farm))
-        # An interrupted `run` leaves changed observations that are not counted in yet.
-        if self.state.pending:
+        elif self.state.pending:
+            # An interrupted `run` leaves changed observations that are not counted in yet.
             self._extend(self.state.pending, update_extent(farm, self.store, self.state.pending))
 
     def _save(self, state: LedgerState) -> None:
@@ -100,7 +104,7 @@ class LiveFarm:
             self.state = state
 
     def _settle_everything(self, **changes: object) -> None:
-        pending = merged([*self.state.pending, *stored_months(self.store), self.state.extent])
+        pending = merged([*self.state.pending, self.state.extent])
         self._save(replace(self.state, pending=pending, **changes))
 
     def _extend(self, changed: list[Span], extent: Span) -> None:
@@ -168,6 +172,9 @@ class LiveFarm:
         """Of the messages whose windows are not settled yet."""
         return [held for waiting in self._waiting.values() for held in waiting.offsets.items()]
 
+    def has_work(self, now_s: float) -> bool:
+        return bool(self.state.pending or self._totals_are_stale or self._due(now_s))
+
     def _due(self, now_s: float) -> list[int]:
         """Grace runs on the worker's clock, so no sender's clock can close a window."""
         everyone, overfull = len(self.farm.layout.turbines), len(self._waiting) > _MOST_WAITING
@@ -232,7 +239,10 @@ class LiveFarm:
             self._poll_at_s = now_s + _MODEL_POLL_S
         due = self._due(now_s)
         new_rows = self._settle_due(due) if due else None
-        if self.state.pending and with_backlog:
+        # A farm's first windows come this way, and need not wait their turn.
+        if self.state.pending and (
+            with_backlog or sum(span.windows for span in self.state.pending) <= _FEW_WINDOWS
+        ):
             self._settle_some_pending()
         ranking = None
         # Windows given again after a crash change nothing, but their totals may be unwritten.

@@ -49,7 +49,8 @@ def log_del(relation: Relation, graphs: Graphs, inputs: Floats) -> Floats:
     clipped = np.clip(inputs, relation.lower, relation.upper)
     result = np.zeros(len(inputs))
     for name, weight in zip(relation.graphs, relation.weights, strict=True):
-        result += weight * np.clip(run_graph(graphs[name], clipped), *relation.log_del_bounds)
+        if weight:
+            result += weight * np.clip(run_graph(graphs[name], clipped), *relation.log_del_bounds)
     return result
 
 

@@ -184,6 +184,15 @@ class Problem:
             model = self._fit(TREES if method == BLEND else method, everything)
             members.append((model, 0.5 if method == BLEND else 1.0))
         columns = self._columns(method)
+        if (
+            len(members) == 1
+            and trials
+            and trials[-1].method == BLEND
+            and columns == trials[-1].columns
+        ):
+            # With no weight, as a second opinion: the intervals widen where the two part.
+            other = trials[-1].fold_models[0] if method == TREES else self._fit(TREES, everything)
+            members.append((other, 0.0))
         relation = Relation(
             name=name,
             method=method,

@@ -33,9 +33,9 @@ def _one_member(relation: Relation, member: int) -> Relation:
 def _disagreement(
     model: IndicatorModel, graphs: Graphs, fleet: Cells, leaders: Cells
 ) -> dict[str, float]:
-    """Half the gap between a network's and the trees' total, beyond their gap on the leaders.
+    """Half the gap between a smooth fit and the trees, beyond their gap on the leaders.
 
-    Networks extrapolate and trees don't, so they part where a turbine leaves the leaders' ground.
+    Smooth fits extrapolate and trees don't, so they part where a turbine leaves the leaders' ground.
     """
     first, last = (
         np.nansum(window_damage(replace(model, relations=members), graphs, fleet), axis=0) + 1e-300

@@ -13,7 +13,7 @@ from flightleader.stream.service.status import Status
 from flightleader.stream.topics import Topic, topic_name
 
 _MOST_RECORDS = 20_000
-_MOST_BYTES = 24 * 2**20
+_MOST_BYTES = 16 * 2**20
 _TIMEOUT_MS = 10_000
 _QUIET_S = 3.0
 

@@ -3,14 +3,16 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from flightleader.clock import WINDOW_US, iso, to_us
 from flightleader.farm.config import Farm
 from flightleader.jobs.count_loads import LoadCounter, WindowKey
 from flightleader.jobs.lease import renew_lease
-from flightleader.jobs.live_farm import LiveFarm
+from flightleader.jobs.live_farm import LiveFarm, Progress
 from flightleader.store.base import Store
 from flightleader.stream import messages
 from flightleader.stream.dead_letters import dead_letter
@@ -24,6 +26,7 @@ from flightleader.stream.topics import FARM_TOPICS, Topic, message_key, partitio
 
 log = logging.getLogger(__name__)
 
+_FARMS_AT_ONCE = 3
 _AHEAD_S = 3600
 _SAMPLE_BYTES = 128 * 2**20  # of all farms together
 _MOST_OPEN_WINDOWS = 2000
@@ -42,6 +45,16 @@ class _OpenWindow:
     source: Source
     first_offset: int
     last_block_s: float
+
+
+@contextmanager
+def _side_by_side() -> Iterator[ThreadPoolExecutor]:
+    """Farms share nothing, so one can compute while another waits for the store."""
+    pool = ThreadPoolExecutor(_FARMS_AT_ONCE)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _Counting:
@@ -135,8 +148,11 @@ class Processor:
                     )
             except BadMessage as error:
                 self._reject(record, str(error))
-        for name, received in by_farm.items():
-            self.farms[name].observe(messages.rows_of(received))
+        with _side_by_side() as pool:
+            stored = pool.map(
+                lambda name: self.farms[name].observe(messages.rows_of(by_farm[name])), by_farm
+            )
+            list(stored)  # raises what they raised
         self._summarise(now_s)
         self._producer.flush()
         self._status.received(record.source.topic for record in records)
@@ -163,15 +179,24 @@ class Processor:
         # One farm's backlog at a time, so that no farm's fresh windows wait long.
         behind = [name for name, live in self.farms.items() if live.state.pending]
         self._turn += 1
-        for name, live in self.farms.items():
-            if not may_go_on():
-                return
-            progress = live.advance(
-                now_s, bool(behind) and name == behind[self._turn % len(behind)]
-            )
-            if progress:
-                self._status.settled(name, progress.new_rows, live.state.extent.end_us)
-            self._watch.after_settling(name, progress is not None, now_s)
+        turn = behind[self._turn % len(behind)] if behind else None
+
+        def advance(name: str) -> Progress | None:
+            return self.farms[name].advance(now_s, name == turn) if may_go_on() else None
+
+        with _side_by_side() as pool:
+            busy = {
+                name: pool.submit(advance, name)
+                for name, live in self.farms.items()
+                if live.has_work(now_s)
+            }
+            for name, live in self.farms.items():
+                progress = busy[name].result() if name in busy else advance(name)
+                if not may_go_on():
+                    return
+                if progress:
+                    self._status.settled(name, progress.new_rows, live.state.extent.end_us)
+                self._watch.after_settling(name, progress is not None, now_s)
         self._watch.after_step(now_s)
 
     def close(self) -> None:
