@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import polars as pl
 from msgspec.structs import replace
 
-from flightleader.clock import DAY_US, WINDOW_US, WINDOWS_PER_DAY, Span, merged
+from flightleader.clock import WINDOW_US, Span, merged
 from flightleader.errors import InputError
 from flightleader.farm.config import Farm
 from flightleader.jobs.day_means import note_late_rows
@@ -34,8 +34,9 @@ log = logging.getLogger(__name__)
 
 _MODEL_POLL_S = 5.0
 _FEW_WINDOWS = 6
+_LEAST_WINDOWS_AT_ONCE = 48  # more than one changed window affects
 _MOST_WAITING = 10_000
-_CELLS_AT_ONCE = 60_000  # turbine-windows; more is settled in the background, piece by piece
+_ROWS_AT_ONCE = 30_000  # of the ledger; more is settled in the background, piece by piece
 
 
 @dataclass
@@ -81,6 +82,8 @@ class LiveFarm:
         self.store = CachedStore(
             store, (DAILY.name, SLOW_CYCLES.name), (REPORTING.name, TOTALS.name)
         )
+        rows_per_window = len(farm.layout.turbines) * max(1, len(farm.config.indicators))
+        self._windows_at_once = max(_LEAST_WINDOWS_AT_ONCE, _ROWS_AT_ONCE // rows_per_window)
         self.bundle: Bundle | None = None
         self._totals = RunningTotals(farm, self.store)
         self._waiting: dict[int, _Waiting] = {}
@@ -208,9 +211,11 @@ class LiveFarm:
         )
         extent = self._reach(due, changed)
         work = spans_to_settle(changed, old, extent)
-        cells = sum(span.windows for span in work) * len(self.farm.layout.turbines)
         # Written down first, if a crash could otherwise leave rows that nobody remembers.
-        if cells > _CELLS_AT_ONCE or old.within(extent).is_empty:
+        if (
+            sum(span.windows for span in work) > self._windows_at_once
+            or old.within(extent).is_empty
+        ):
             self._extend(changed, extent)
             return None
         ledgers = [self._settle(span, extent) for span in work]
@@ -221,8 +226,7 @@ class LiveFarm:
 
     def _settle_some_pending(self) -> pl.DataFrame:
         first, *rest = self.state.pending
-        days = max(1, _CELLS_AT_ONCE // (WINDOWS_PER_DAY * len(self.farm.layout.turbines)))
-        end_us = min(first.end_us, first.whole_days().start_us + days * DAY_US)
+        end_us = min(first.end_us, first.start_us + self._windows_at_once * WINDOW_US)
         piece = next(Span(first.start_us, end_us).by_month())
         ledger = self._settle(piece, self.state.extent)
         self._events.update(self.state.extent)

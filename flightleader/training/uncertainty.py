@@ -35,7 +35,7 @@ def _disagreement(
 ) -> dict[str, float]:
     """Half the gap between a smooth fit and the trees, beyond their gap on the leaders.
 
-    Smooth fits extrapolate and trees don't, so they part where a turbine leaves the leaders' ground.
+    Smooth fits extrapolate and trees don't, so they part beyond the leaders' conditions.
     """
     first, last = (
         np.nansum(window_damage(replace(model, relations=members), graphs, fleet), axis=0) + 1e-300

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 _IDLE_S = 0.25
 _GATHER_S = 0.03  # a farm's frames come in a burst; one step for all is quicker than several
 _LONGEST_PAUSE_S = 5.0
+_FLOOD_SETTLE_S = 10.0
 
 
 class Engine(threading.Thread):
@@ -37,6 +38,7 @@ class Engine(threading.Thread):
             group,
             status,
         )
+        self._settled_s = time.monotonic()
         self._sources: Collection[Source] | None = None
         self._processor: Processor | None = None
         self._clients: tuple[Producer, Sequencer] | None = None
@@ -89,7 +91,10 @@ class Engine(threading.Thread):
             time.sleep(_GATHER_S)
             arrived += self.inbox.take(0)
         processor.take_in(sequencer.in_order(arrived, time.monotonic()), time.monotonic())
-        processor.settle(time.monotonic(), self._status.counting_as_alive(self._may_work))
+        # In a flood, each round of settling would be redone by the next.
+        if not self.inbox.is_crowded or time.monotonic() - self._settled_s > _FLOOD_SETTLE_S:
+            processor.settle(time.monotonic(), self._status.counting_as_alive(self._may_work))
+            self._settled_s = time.monotonic()
         self.safe_offsets = processor.safe_offsets(sequencer.next)
 
     def _attempt(self) -> bool:

@@ -14,6 +14,7 @@ from flightleader.stream.topics import Topic, topic_name
 
 _MOST_RECORDS = 20_000
 _MOST_BYTES = 16 * 2**20
+_CROWD = 200
 _TIMEOUT_MS = 10_000
 _QUIET_S = 3.0
 
@@ -41,6 +42,10 @@ class Inbox:
     @property
     def is_full(self) -> bool:
         return len(self._records) >= _MOST_RECORDS or self._bytes_in - self._bytes_out > _MOST_BYTES
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self._records) >= _CROWD
 
     def put(self, record: Record) -> None:
         self._bytes_in += len(record.payload or b"")
