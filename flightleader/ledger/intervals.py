@@ -25,6 +25,7 @@ class Intervals:
     low: Floats
     high: Floats
     probability_among_worst: Floats
+    probability_above_median: Floats
 
 
 def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: float) -> Intervals:
@@ -72,4 +73,5 @@ def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: f
     drawn = measured + modelled * np.exp(normal[:, 1:] * apart + normal[:, :1] * together)
     cutoff = np.sort(drawn, axis=1)[:, -min(WORST_COUNT, len(measured))]
     among_worst = (drawn >= cutoff[:, None]).mean(axis=0)
-    return Intervals(measured + low, measured + high, among_worst)
+    above_median = (drawn > np.median(drawn, axis=1, keepdims=True)).mean(axis=0)
+    return Intervals(measured + low, measured + high, among_worst, above_median)

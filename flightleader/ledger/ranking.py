@@ -24,6 +24,7 @@ RANKING_FIELDS = {
     "relative_damage": FLOAT,
     "reference": TEXT,
     "probability_worst_five": FLOAT,
+    "probability_above_median": FLOAT,
     "slow_cycle_damage": FLOAT,
     "measured_damage": FLOAT,
     **{f"share_{part}": FLOAT for part in (*SOURCES[:-1], "out_of_range")},
@@ -70,10 +71,11 @@ def _ranked(
         damage_low=bounds.low,
         damage_high=bounds.high,
         probability_worst_five=bounds.probability_among_worst,
+        probability_above_median=bounds.probability_above_median,
     ).with_columns(
         # A sum with holes would make a turbine look lightly loaded, so it has no total at all,
         pl.when(complete).then(pl.col("damage", "damage_low", "damage_high")),
-        pl.when(complete.all()).then("probability_worst_five"),
+        pl.when(complete.all()).then(pl.col("probability_worst_five", "probability_above_median")),
     )
     base = damage.filter(pl.col("turbine") == reference).first() if reference else damage.median()
     return rows.with_columns(
