@@ -12,6 +12,8 @@ FLOAT = pl.Float64()
 COUNT = pl.Int64()
 TEXT = pl.String()
 
+# Fore-aft and side-side, at the nacelle. Many farms have neither.
+ACCELERATIONS = ("tower_acceleration", "tower_side_acceleration")
 SIGNAL_UNITS = {
     "wind_speed": "m/s",
     "power": "kW",
@@ -19,6 +21,7 @@ SIGNAL_UNITS = {
     "generator_speed": "rpm",
     "pitch": "deg",
     "nacelle_direction": "deg",
+    **dict.fromkeys(ACCELERATIONS, "m/s²"),
 }
 # `std` is the population value; `kurt` is 3 for a normal distribution.
 STATISTICS = ("mean", "std", "min", "max", "skew", "kurt")

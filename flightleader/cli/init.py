@@ -70,7 +70,7 @@ def _scada_lines(guess: ScadaGuess, layout: Layout) -> Iterator[str]:
         yield "# Read without a map:"
         yield from (f"#   {name}: {_scalar(title)}" for name, title in guess.recognised.items())
     if guess.guessed:
-        yield "columns:  # Guessed: check each. Units are m/s, kW, rpm and degrees unless stated."
+        yield "columns:  # Guessed: check each. Unless stated, units are m/s, kW, rpm, deg, m/s2."
     for name, column in guess.guessed.items():
         title = _scalar(column.column)
         yield f"  {name}: " + (

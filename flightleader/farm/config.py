@@ -17,6 +17,9 @@ from flightleader.farm.layout import Layout
 from flightleader.farm.lifetime_settings import LifetimeSettings
 from flightleader.farm.reliability_settings import ReliabilitySettings
 from flightleader.farm.section import Section
+from flightleader.tables import ACCELERATIONS, SIGNAL_UNITS
+
+_M_S2 = ("m/s²", "m/s2", "m/s^2")
 
 
 class TurbineType(Section):
@@ -67,6 +70,22 @@ class FarmConfig(Section):
     reliability: ReliabilitySettings = ReliabilitySettings()
     health: HealthSettings = HealthSettings()
     alerts: AlertSettings = AlertSettings()
+
+    @property
+    def sampled_signals(self) -> list[str]:
+        """The high-rate channels that give SCADA statistics.
+
+        An acceleration that is an indicator's channel comes in the indicator's unit, so it counts
+        only if that is the signal's too.
+        """
+        otherwise_scaled = {
+            channel
+            for name, indicator in self.indicators.items()
+            if indicator.unit not in _M_S2 or (indicator.gain, indicator.offset) != (1, 0)
+            for channel in indicator.channels(name)
+            if channel in ACCELERATIONS
+        }
+        return [signal for signal in SIGNAL_UNITS if signal not in otherwise_scaled]
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,15 @@ from flightleader.clock import WINDOW_S
 from flightleader.farm.circular import row_median
 from flightleader.farm.config import TurbineType
 from flightleader.farm.grid import Signals, in_constant_run, labels, shifted
+from flightleader.tables import ACCELERATIONS
 
 FROZEN_WINDOWS = 6
 _SPIKE_M_S = 10.0
 _WORKING_TIP_M_S, _WORKING_GENERATOR_RPM = 35.0, 700.0
+# An emergency stop shakes a tower top by 1 to 3 m/s² at its peak. A mean or a spread of that size
+# over ten minutes comes from a fault, or from a column in mg or mm/s².
+_MOST_ACCELERATION_M_S2, _MOST_ACCELERATION_STD_M_S2 = 5.0, 3.0
+_SHAKING_POWER_SHARE = 0.05  # below it, a tower may move less than its sensor resolves
 _FLAGS = (
     "gap",
     "low_coverage",
@@ -34,6 +39,7 @@ _FLAGS = (
     "operating_s:range",
     "emergency_stops:range",
     "power:implausible",
+    *(f"{signal}:{check}" for signal in ACCELERATIONS for check in ("range", "frozen")),
 )
 _OPERATING_COLUMNS = (
     "power_mean",
@@ -77,6 +83,22 @@ def _repeats(signals: Signals, signal: str) -> Mask:
     return steady_mean & in_constant_run(std, FROZEN_WINDOWS)
 
 
+def _accelerations_in(signals: Signals) -> list[str]:
+    return [
+        each for each in ACCELERATIONS if any(name.startswith(each) for name in signals.columns)
+    ]
+
+
+def _accelerometer_stuck(signals: Signals, signal: str) -> Mask:
+    """The mean alone can't tell: it is the sensor's offset, and steady by nature."""
+    std, least, most = (signals[f"{signal}_{name}"] for name in ("std", "min", "max"))
+    repeats = in_constant_run(std, FROZEN_WINDOWS)
+    # A coarsely rounded spread repeats by chance, but not together with the extremes.
+    for extreme in (least, most):
+        repeats &= np.isnan(extreme) | in_constant_run(extreme, FROZEN_WINDOWS)
+    return np.asarray(repeats | (std == 0) | (least == most))
+
+
 def _frozen(signals: Signals, rated_power_kw: float) -> dict[str, Mask]:
     power_share = signals["power_mean"] / rated_power_kw
     wind = signals["wind_speed_mean"]
@@ -94,6 +116,10 @@ def _frozen(signals: Signals, rated_power_kw: float) -> dict[str, Mask]:
         failed[f"{signal}:frozen"] = logger_stuck & ~np.isnan(mean)
         if signal.endswith("speed"):
             failed[f"{signal}:frozen"] |= (mean == 0) & (power_share > 0.05)
+    for signal in _accelerations_in(signals):
+        known = ~np.isnan(signals[f"{signal}_mean"]) | ~np.isnan(signals[f"{signal}_std"])
+        still = _accelerometer_stuck(signals, signal) & (power_share > _SHAKING_POWER_SHARE)
+        failed[f"{signal}:frozen"] = still | (logger_stuck & known)
     return failed
 
 
@@ -131,6 +157,10 @@ def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
         "nacelle_direction": (-900, 900),  # some encoders count the cable's twist
     }
     failed = {f"{name}:range": _out_of_range(signals, name, *limits[name]) for name in limits}
+    for signal in _accelerations_in(signals):
+        failed[f"{signal}:range"] = _out_of_range(
+            signals, signal, -_MOST_ACCELERATION_M_S2, _MOST_ACCELERATION_M_S2
+        ) | (signals[f"{signal}_std"] > _MOST_ACCELERATION_STD_M_S2)
     operating_s, stops = signals["operating_s"], signals["emergency_stops"]
     failed["operating_s:range"] = (operating_s < 0) | (operating_s > 1.02 * WINDOW_S)
     failed["emergency_stops:range"] = (stops < 0) | (stops > 20)

@@ -15,7 +15,7 @@ from flightleader.farm.indicators import Indicator, TowerBending
 from flightleader.fatigue.checks import FLAGS, sample_faults
 from flightleader.fatigue.rainflow import equivalent_loads
 from flightleader.fatigue.series import SLOWEST_STEP_US, Channels, Series
-from flightleader.tables import SIGNAL_UNITS, STATISTICS, Table
+from flightleader.tables import STATISTICS, Table
 
 Row = dict[str, Any]
 
@@ -113,7 +113,7 @@ def load_rows(config: FarmConfig, channels: Channels) -> dict[str, Row]:
 def signal_statistics(config: FarmConfig, channels: Channels) -> dict[str, Row]:
     """The columns of each operating signal that covers enough of the window."""
     result = {}
-    for signal in SIGNAL_UNITS:
+    for signal in config.sampled_signals:
         # A slow signal in a fast file has empty cells between its samples.
         if signal in channels and channels[signal].finite.coverage >= config.checks.min_coverage:
             describe = _direction_statistics if signal == "nacelle_direction" else _statistics

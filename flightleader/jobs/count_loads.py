@@ -23,7 +23,7 @@ from flightleader.fatigue.summary import (
 )
 from flightleader.jobs.fragments import PREFIX, read_fragment, write_fragment
 from flightleader.store.base import Store
-from flightleader.tables import FAST_SCADA, LOADS, SIGNAL_UNITS, Table
+from flightleader.tables import FAST_SCADA, LOADS, Table
 
 WindowKey = tuple[str, int]  # the turbine, and the window's start in microseconds
 
@@ -115,7 +115,8 @@ class LoadCounter:
     def __init__(self, config: FarmConfig, store: Store, max_bytes: int = 256 * 2**20) -> None:
         self._config, self._store, self._max_bytes = config, store, max_bytes
         self._needs = {name: set(kind.channels(name)) for name, kind in config.indicators.items()}
-        self._wanted = set(SIGNAL_UNITS).union(*self._needs.values())
+        self._signals = set(config.sampled_signals)
+        self._wanted = self._signals.union(*self._needs.values())
         self._open: dict[WindowKey, _OpenWindow] = {}
         self._changed: set[WindowKey] = set()
         self._needless: dict[str, set[str] | None] = {}
@@ -197,11 +198,11 @@ class LoadCounter:
             for name, kind in self._config.indicators.items()
             if self._needs[name] & channels.keys() and indicator_coverage(name, kind, channels) < 1
         }
-        signals = channels.keys() & SIGNAL_UNITS
+        signals = channels.keys() & self._signals
         return indicators, {signal for signal in signals if channels[signal].finite.coverage < 1}
 
     def _all_arrived(self, channels: Channels) -> bool:
-        gauges = channels.keys() - SIGNAL_UNITS
+        gauges = channels.keys() - self._signals
         lacking = any(needs & gauges and needs - channels.keys() for needs in self._needs.values())
         return not lacking and all(series.all_arrived for series in channels.values())
 

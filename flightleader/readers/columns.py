@@ -1,6 +1,6 @@
 """Finding the columns that a reader wants, under the user's names and units."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from flightleader.errors import InputError
@@ -20,6 +20,14 @@ class Wanted:
     is_number: bool = True
     # Whether a unit in the header that can't be converted is only worth a warning.
     free_unit: bool = False
+    # An extra is taken by its name only where that leaves no doubt; otherwise it needs a map.
+    is_extra: bool = False
+
+    def takes(self, unit: str | None) -> bool:
+        """Whether a column whose header states `unit` can be this one."""
+        if not (self.unit and unit and is_stated(unit)):
+            return True
+        return conversion_factor(unit, self.unit) is not None
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class ColumnMap:
     wanted: Mapping[str, Wanted]
     mapped: Mapping[str, Column] = field(default_factory=dict)
     setting: str = ""  # what precedes `columns` in the configuration; empty if there is none
+    spoken_for: Collection[str] = ()  # titles that mean something else here, and are no extra
 
     def __post_init__(self) -> None:
         for name in self.mapped:
@@ -65,6 +74,8 @@ class ColumnMap:
             taken = () if name in self.mapped else {found.get(other) for other in self.mapped}
             for title in self._titles(name):
                 places = [place for place in matches(title) if place not in taken]
+                if places and self._is_doubtful_extra(table, name, places):
+                    continue
                 if len(places) > 1:
                     twins = [names[place] for place in places]
                     can_map = self.setting and len(set(twins)) > 1
@@ -76,6 +87,15 @@ class ColumnMap:
                     found[name] = places[0]
                     break
         return found
+
+    def _is_doubtful_extra(self, table: FileTable, name: str, places: list[int]) -> bool:
+        if name in self.mapped or not self.wanted[name].is_extra:
+            return False
+        return (
+            len(places) > 1
+            or folded(table.header.names[places[0]]) in map(folded, self.spoken_for)
+            or not self.wanted[name].takes(table.header.units[places[0]])
+        )
 
     def missing(self, table: FileTable, names: Iterable[str]) -> UnfitTable:
         """The error for a table that lacks all of `names`."""

@@ -18,6 +18,19 @@ from flightleader.readers.observations import SCADA_COLUMNS
 from flightleader.readers.table import FileTable, UnfitTable
 from flightleader.readers.turbines import TurbineNames
 from flightleader.readers.wording import listed
+from flightleader.tables import ACCELERATIONS
+
+_TOP = r"(w?tow(er)?|twr|turm|nac(elle)?|gondel)(top)?"
+_SHAKING = r"(acc(el(eration)?)?|vib(ration)?|beschleunigung|schwingung)"
+_FORE_AFT = r"(x|fa|fore?aft|long(itudinal)?|axial|downwind|längs)(dir(ection)?|axis)?"
+_SIDE_SIDE = (
+    r"(y|ss|side((to)?side|ways)?|lat(eral)?|trans(verse)?|crosswind|quer)(dir(ection)?|axis)?"
+)
+
+
+def _acceleration(axis: str) -> str:
+    return f"{_TOP}({_SHAKING}{axis}|{axis}{_SHAKING})|{axis}{_TOP}{_SHAKING}"
+
 
 # Each must match the whole of a name, once its statistic and punctuation are gone.
 _SIGNALS = {
@@ -27,6 +40,8 @@ _SIGNALS = {
     "generator_speed": r"gen(erator)?(speed|spd|rpm|drehzahl)|ds",
     "pitch": r"(blade|blds?)?pitch?(angle|pos(ition)?)?[a1]?|bladeangle[a1]?|ba|pab1",
     "nacelle_direction": r"(nac(elle)?|yaw)(dir(ection)?|pos(ition)?|angle)|yaw|ya",
+    "tower_acceleration": f"{_acceleration(_FORE_AFT)}|{_TOP}acc(el(eration)?)?",
+    "tower_side_acceleration": _acceleration(_SIDE_SIDE),
 }
 _OTHERS = {
     "time": r".*(timestamp|datetime|zeitstempel).*|time.*|zeit|datum",
@@ -55,6 +70,9 @@ def _meaning(title: str) -> str | None:
     for signal, pattern in _SIGNALS.items():
         if re.fullmatch(pattern, stem):
             return f"{signal}_{statistic}"
+        # An acceleration swings about zero, so its root mean square is its spread.
+        if signal in ACCELERATIONS and re.fullmatch(pattern, stem.replace("rms", "")):
+            return f"{signal}_std" if statistic == "mean" else None
     return next((name for name, pattern in _OTHERS.items() if re.fullmatch(pattern, stem)), None)
 
 
@@ -75,9 +93,11 @@ def guess_scada(
     def read(table: FileTable) -> Iterator[ScadaGuess]:
         titles, guess = table.header.names, ScadaGuess()
         guess.recognised = {name: titles[place] for name, place in known.places(table).items()}
-        for title in titles:
+        for title, unit in zip(titles, table.header.units, strict=True):
             if title and title not in guess.recognised.values():
                 name = _meaning(title)
+                if name and SCADA_COLUMNS[name].is_extra and not SCADA_COLUMNS[name].takes(unit):
+                    name = None  # such as a vibration in mm/s
                 if name and name not in guess.recognised and name not in guess.guessed:
                     guess.guessed[name] = Column(column=title)
                 else:

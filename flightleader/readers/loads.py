@@ -27,7 +27,7 @@ from flightleader.readers.table import LINE, FileTable
 from flightleader.readers.times import EARLIEST_UNIX_S, EXCEL_DAYS, TimeReader, is_counted
 from flightleader.readers.units import conversion_factor
 from flightleader.readers.wording import listed
-from flightleader.tables import TIME
+from flightleader.tables import ACCELERATIONS, TIME
 
 MAX_RECORD_VALUES = 100_000_000
 
@@ -118,7 +118,7 @@ def _load_channels(farm: Farm) -> dict[str, Wanted]:
     return {
         channel: Wanted(unit=min(wanted) if len(wanted) == 1 else None, free_unit=True)
         for channel, wanted in units.items()
-        if channel not in names.OPERATING_SIGNALS
+        if channel in ACCELERATIONS or channel not in names.OPERATING_SIGNALS
     }
 
 

@@ -1,7 +1,7 @@
 """Column names that are understood without a map: IEC 61400-25, Greenbyte and OpenFAST."""
 
 from flightleader.readers.columns import Wanted
-from flightleader.tables import SIGNAL_UNITS, STATISTICS
+from flightleader.tables import ACCELERATIONS, SIGNAL_UNITS, STATISTICS
 
 TURBINE = Wanted(
     ("asset_id", "turbine_id", "turbine_name", "wind_turbine_name", "wt", "wtg"), is_number=False
@@ -27,6 +27,8 @@ _SIGNALS = {
         "pitch angle",
     ),
     "nacelle_direction": ("WNAC_Dir", "WYAW_YwAng", "Nacelle position"),
+    "tower_acceleration": ("Tower acceleration X",),
+    "tower_side_acceleration": ("Tower acceleration Y",),
 }
 STATISTIC_WORDS = {
     "mean": ("mean", "avg", "average", ""),
@@ -43,6 +45,8 @@ _OPENFAST = {
     "rotor_speed": ("RotSpeed",),
     "generator_speed": ("GenSpeed",),
     "pitch": ("BldPitch1", "PtchPMzc1"),
+    "tower_acceleration": ("NcIMUTAxs", "YawBrTAxp"),
+    "tower_side_acceleration": ("NcIMUTAys", "YawBrTAyp"),
 }
 UNITLESS_STATISTICS = ("skew", "kurt")
 
@@ -55,6 +59,7 @@ SCADA_NUMBERS = {
                 for word in STATISTIC_WORDS[statistic]
             ),
             None if statistic in UNITLESS_STATISTICS else unit,
+            is_extra=signal in ACCELERATIONS,
         )
         for signal, unit in SIGNAL_UNITS.items()
         for statistic in STATISTICS
@@ -64,6 +69,8 @@ SCADA_NUMBERS = {
     "stopped_s": Wanted(unit="s"),
 }
 OPERATING_SIGNALS = {
-    signal: Wanted((*_SIGNALS[signal], *_OPENFAST.get(signal, ())), unit)
+    signal: Wanted(
+        (*_SIGNALS[signal], *_OPENFAST.get(signal, ())), unit, is_extra=signal in ACCELERATIONS
+    )
     for signal, unit in SIGNAL_UNITS.items()
 }

@@ -114,7 +114,9 @@ def read_scada(
     source = farm.config.inputs.scada
     if source is None:
         return
-    reader = SourceReader(farm, "scada", SCADA_COLUMNS, feedback)
+    health = farm.config.health
+    others = [*farm.config.indicators, *(health.columns.get(name, name) for name in health.signals)]
+    reader = SourceReader(farm, "scada", SCADA_COLUMNS, feedback, spoken_for=others)
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         cells.require(*names.SCADA_NUMBERS, "status")

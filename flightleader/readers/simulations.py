@@ -1,6 +1,6 @@
 """The simulated database: tables of results and OpenFAST runs, as one row per window."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import get_args
@@ -22,7 +22,7 @@ from flightleader.readers.formats import read_tables
 from flightleader.readers.header import squeezed
 from flightleader.readers.table import LINE, FileTable, UnfitTable
 from flightleader.readers.wording import listed, quoted
-from flightleader.tables import STATISTIC_COLUMNS
+from flightleader.tables import ACCELERATIONS, STATISTIC_COLUMNS
 
 _SETTING = "inputs.simulations."
 _CASES: tuple[str, ...] = get_args(SimulatedCase)
@@ -124,13 +124,16 @@ def _run_rows(farm: Farm, source: SimulationsSource, cells: Cells) -> pl.DataFra
     # A transient happens once in its window, while a steady run goes on at the same rate.
     windows = 1 if case in _TRANSIENTS else max(1, round(length_s / WINDOW_S))
     n_eq = WINDOW_S if case in _TRANSIENTS else length_s / windows
+    signals = [name for name in _SIGNALS if name in cells.places]
+    # An indicator by an acceleration's name has that column, in its own unit.
+    signals = [name for name in signals if not (name in ACCELERATIONS and name in indicators)]
     rows = []
     for steps in np.array_split(np.arange(run.height), windows):
         part, row = run[steps], {}
         for name in indicators.keys() & cells.places.keys():
             load = damage_equivalent_load(part[name].to_numpy(), indicators[name].wohler_m, n_eq)
             row[f"del:{name}"] = load or np.nan
-        for signal in _SIGNALS.keys() & cells.places.keys():
+        for signal in signals:
             for statistic in ("mean", "std", "min", "max"):
                 row[f"{signal}_{statistic}"] = getattr(np, statistic)(part[signal].to_numpy())
         rows.append(row)
@@ -182,12 +185,16 @@ def _table_rows(farm: Farm, source: SimulationsSource, cells: Cells) -> Iterator
 
 
 def _column_map(
-    wanted: Mapping[str, Wanted], source: SimulationsSource, table: FileTable
+    wanted: Mapping[str, Wanted],
+    source: SimulationsSource,
+    table: FileTable,
+    spoken_for: Sequence[str],
 ) -> ColumnMap:
     """Tables and runs share one map, so an entry applies to the files that have its column."""
     mapped = {name: column for name, column in source.columns.items() if name in wanted}
     present = ColumnMap(wanted, mapped, _SETTING).places(table)
-    return ColumnMap(wanted, {name: mapped[name] for name in mapped if name in present}, _SETTING)
+    applying = {name: mapped[name] for name in mapped if name in present}
+    return ColumnMap(wanted, applying, _SETTING, spoken_for)
 
 
 def read_simulations(farm: Farm, feedback: Feedback) -> pl.DataFrame | None:
@@ -201,13 +208,16 @@ def read_simulations(farm: Farm, feedback: Feedback) -> pl.DataFrame | None:
         name: Wanted((each.channel,) if each.channel else (), each.unit or None, free_unit=True)
         for name, each in indicators.items()
     }
+    del_titles = [title for name, load in loads.items() for title in (name, *load.aliases)]
     every = ColumnMap(_TABLE_COLUMNS | _RUN_COLUMNS | loads, source.columns, _SETTING)
     own, theirs = ColumnMap(every.wanted).knows(), every.knows()
     unmet, unmatched, unused = set(source.columns), set(source.load_cases), dict[str, None]()
 
     def read(table: FileTable) -> Iterator[pl.DataFrame]:
         is_run = _is_run(table.content.name)
-        columns = _column_map((_RUN_COLUMNS if is_run else _TABLE_COLUMNS) | loads, source, table)
+        wanted = (_RUN_COLUMNS if is_run else _TABLE_COLUMNS) | loads
+        # In a table, an indicator's column holds DELs, whatever its name suggests.
+        columns = _column_map(wanted, source, table, [] if is_run else del_titles)
         cells = Cells(table, columns, source, feedback, strict=True)
         cells.require(*loads)
         unmet.difference_update(columns.mapped)

@@ -38,11 +38,12 @@ class SourceReader:
         wanted: Mapping[str, Wanted],
         feedback: Feedback,
         likely: Sequence[str] = (),
+        spoken_for: Sequence[str] = (),
     ) -> None:
         self.farm, self.section, self.feedback = farm, section, feedback
         self.source: Source = getattr(farm.config.inputs, section)
         self.setting = f"inputs.{section}."
-        self._columns = ColumnMap(wanted, self.source.columns, self.setting)
+        self._columns = ColumnMap(wanted, self.source.columns, self.setting, spoken_for)
         self._names = TurbineNames(farm.layout.turbines, self.source.turbine_names)
         self._likely = likely or farm.layout.turbines
         self._unused: dict[str, None] = {}

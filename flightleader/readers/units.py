@@ -4,12 +4,23 @@ import math
 import re
 
 _FORCES = {"n": 1.0, "kn": 1e3, "mn": 1e6}
+_STANDARD_GRAVITY_M_S2 = 9.80665
+_PER_SECOND_SQUARED = ("/s²", "/s2", "/ss", "/s/s", "/sec²", "/sec2", "s2", "s⁻²")
 _FACTORS: tuple[dict[str, float], ...] = (
     {
         **dict.fromkeys(("m/s", "m/sec", "ms1", "mps"), 1.0),
         **dict.fromkeys(("km/h", "kph"), 1 / 3.6),
         **dict.fromkeys(("kt", "kts", "knot", "knots"), 1852 / 3600),
         "mph": 0.44704,
+    },
+    {
+        **{
+            length + per: factor
+            for length, factor in {"m": 1.0, "cm": 1e-2, "mm": 1e-3}.items()
+            for per in _PER_SECOND_SQUARED
+        },
+        "g": _STANDARD_GRAVITY_M_S2,
+        **dict.fromkeys(("mg", "millig"), _STANDARD_GRAVITY_M_S2 / 1000),
     },
     {"w": 1.0, "kw": 1e3, "mw": 1e6},
     {

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flightleader.farm.scada_checks import flag_names
+from flightleader.tables import ACCELERATIONS
 from tests.farms import RUNNING, STANDING, conditions_of, row_farm
 
 
@@ -57,3 +58,40 @@ def test_a_spike_is_flagged_and_a_front_is_kept():
 
 def test_gap_and_low_coverage():
     assert checked([None, {"wind_speed_mean": 5}])[0] == ["gap", "low_coverage"]
+
+
+def shaken(signal, *statistics, base=RUNNING):
+    return [base | {f"{signal}_{name}": value for name, value in row.items()} for row in statistics]
+
+
+@pytest.mark.parametrize(("signal", "other"), [ACCELERATIONS, ACCELERATIONS[::-1]])
+@pytest.mark.parametrize(
+    ("statistics", "check"),
+    [
+        ({"std": 12.0}, "range"),
+        ({"std": -0.1}, "range"),
+        ({"std": 0.1, "mean": -999.0}, "range"),
+        ({"std": 0.1, "max": 40.0}, "range"),
+        ({"std": 0.0}, "frozen"),
+        ({"std": 0.1, "min": 0.2, "max": 0.2}, "frozen"),
+    ],
+)
+def test_a_bad_acceleration_costs_only_itself(signal, other, statistics, check):
+    flags, signals = checked(shaken(signal, statistics, base=RUNNING | {f"{other}_std": 0.05}))
+    assert flags == [f"{signal}:{check}"]
+    assert np.isnan(signals[f"{signal}_std"]).all()
+    assert (signals[f"{other}_std"].item(), signals["power_mean"].item()) == (0.05, 1000)
+
+
+def test_an_accelerometer_is_frozen_when_all_of_it_repeats_under_load():
+    signal, held = "tower_acceleration", {"std": 0.05, "max": 0.2}
+    assert checked(shaken(signal, *[held] * 6))[0] == [f"{signal}:frozen"] * 6
+    rounded = [held | {"max": 0.2 + window / 100} for window in range(6)]
+    for sound in (
+        shaken(signal, *[held] * 5),
+        shaken(signal, *rounded),
+        shaken(signal, *[{"mean": 0.0}] * 6),
+        shaken(signal, *[{"std": 0.0}] * 6, base=STANDING),
+        shaken(signal, {"mean": 0.1, "std": 0.6, "min": -3.0, "max": 2.5}),
+    ):
+        assert checked(sound)[0] == [None] * len(sound)
