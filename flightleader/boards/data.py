@@ -1,8 +1,10 @@
 """What several pages need, read once."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 from typing import Any
 
 import polars as pl
@@ -37,6 +39,7 @@ class IndicatorResults:
     model: IndicatorModel
     ranking: pl.DataFrame
     totals: pl.DataFrame
+    daily: pl.DataFrame
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -46,11 +49,27 @@ class IndicatorResults:
     def is_ranked(self) -> bool:
         return bool(self.rows) and self.rows[0]["rank"] is not None
 
+    @property
+    def has_peers(self) -> bool:
+        """Whether there is a ranking, and more than one turbine in it."""
+        return self.is_ranked and len(self.rows) > 1
+
+    @cached_property
+    def median_damage(self) -> float:
+        """Only for an indicator that is ranked."""
+        return float(median(row["damage"] for row in self.rows))
+
     @cached_property
     def reference_damage(self) -> float | None:
         """The damage that counts as 1, if there is one."""
         relative = self.rows[0]["relative_damage"] if self.is_ranked else None
         return self.rows[0]["damage"] / relative if relative and math.isfinite(relative) else None
+
+    def relative_range(self, row: Mapping[str, Any]) -> dict[str, float | None]:
+        """A row's damage and the ends of its interval, over the reference's damage."""
+        base = self.reference_damage
+        fields = ("damage", "damage_low", "damage_high")
+        return {field: row[field] / base if base else None for field in fields}
 
     @property
     def reference(self) -> str:
@@ -76,6 +95,7 @@ class ReportData:
                 model_for(results.farm, results.bundle, name),
                 results.ranking.filter(pl.col("indicator") == name),
                 results.totals.filter(pl.col("indicator") == name),
+                results.daily.filter(pl.col("indicator") == name),
             )
             for name in results.farm.config.indicators
         ]

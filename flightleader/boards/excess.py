@@ -1,4 +1,4 @@
-"""Why a turbine has more damage than the fleet's average."""
+"""Why a turbine has more damage than is usual in its fleet."""
 
 import polars as pl
 
@@ -7,7 +7,7 @@ CAUSES = {
     "starts and stops": ("startup", "shutdown", "emergency"),
     "running in free wind": ("free_stream",),
     "less rest, or higher loads at rest": ("parked",),
-    "gaps in its data": ("unknown",),
+    "loads imputed for gaps in its data": ("unknown",),
 }
 
 
@@ -15,7 +15,8 @@ def excess_by_cause(totals: pl.DataFrame) -> dict[str, dict[str, float]]:
     """For one indicator: each turbine's excess by cause, as shares of the fleet's mean damage.
 
     Time in a wake replaces time in free wind. So a cause is charged only with its damage beyond
-    what the fleet takes in as much free-stream time. A turbine's parts add up to its excess.
+    what the fleet takes in as much free-stream time, less the fleet's median of the same: with
+    the mean, one extreme turbine would hide that cause in all the others.
     """
     mean_damage = float(totals["damage"].sum()) / max(totals.height, 1)
     if not mean_damage:
@@ -27,5 +28,5 @@ def excess_by_cause(totals: pl.DataFrame) -> dict[str, dict[str, float]]:
         beyond = pl.sum_horizontal(
             pl.col(f"damage_{case}") - free_rate * pl.col(f"windows_{case}") for case in cases
         )
-        parts[cause] = (beyond - beyond.mean()) / mean_damage
+        parts[cause] = (beyond - beyond.median()) / mean_damage
     return dict(zip(totals["turbine"], totals.select(**parts).to_dicts(), strict=True))

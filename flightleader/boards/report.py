@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from flightleader.boards.data import ReportData
+from flightleader.boards.headline import named_rows
 from flightleader.boards.pages import (
     about,
     alerts,
@@ -47,7 +48,8 @@ def render_report(results: Results, *, pages: Sequence[PageMaker] = PAGES) -> st
     if extent.is_empty and (logged := event_list(results.farm, results.store).logged).end_us:
         kind, extent, pages = "Event", logged, [make for make in pages if make in LOG_PAGES]
     period = f"{moment(extent.start_us)} to {moment(extent.end_us)} UTC"
-    worst = (each.rows[0]["turbine"] for each in data.indicators if each.is_ranked)
+    named = [row["turbine"] for each in data.indicators for row in named_rows(each)]
+    worst = [each.rows[0]["turbine"] for each in data.indicators if each.is_ranked]
     document = Document(
         title=f"{kind} report: {config.name}",
         subtitle=f"{counted(len(data.turbines), 'turbine')} · {period}",
@@ -55,7 +57,7 @@ def render_report(results: Results, *, pages: Sequence[PageMaker] = PAGES) -> st
         simulated=config.simulated,
         indicators=list(config.indicators),
         turbines=data.turbines,
-        first_turbine=next(worst, None),
+        first_turbine=next(iter(named + worst), None),
     )
     return render_document(document)
 

@@ -45,7 +45,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("label", "number", "percent", "load", "moment", "counted", "listed"):
+    for name in ("label", "number", "percent", "chance", "load", "moment", "counted", "listed"):
         environment.filters[name] = getattr(wording, name)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

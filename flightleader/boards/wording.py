@@ -2,6 +2,7 @@
 
 import math
 from datetime import datetime
+from decimal import Decimal
 
 from flightleader.clock import to_datetime
 
@@ -37,6 +38,16 @@ def percent(share: float | None) -> str:
     if share is not None and 0.999 < share < 1 - 1e-12:
         return ">99.9%"
     return number(share, ".1%")
+
+
+def chance(probability: float | None) -> str:
+    """Rounded down, so that it never seems to reach a limit that it misses, and never certain."""
+    if probability is None or not math.isfinite(probability):
+        return DASH
+    if probability > 0.99:
+        return ">99%"
+    # In binary, 100 × 0.29 is just under 29.
+    return "<1%" if probability < 0.01 else f"{int(100 * Decimal(str(probability)))}%"
 
 
 def load(value: float | None) -> str:

@@ -10,11 +10,12 @@ import typer
 
 from flightleader.api import REPORT_NAME
 from flightleader.boards.cost_report import budget_page
+from flightleader.boards.data import ReportData
 from flightleader.boards.report import PAGES, render_report
 from flightleader.boards.shell import Page, write_html
-from flightleader.cli.damage import print_ranking
+from flightleader.cli.demo_truth import print_beside_truth, with_truth
 from flightleader.cli.options import open_farm
-from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
 from flightleader.demo import Scenario, simulate, write_farm
 from flightleader.errors import InputError
 from flightleader.feedback import Feedback
@@ -58,11 +59,12 @@ def demo(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Simulate a farm, write its files, and run the main job on them."""
+    """Simulate a farm, run the main job on its files, and compare with the truth."""
     scenario = Scenario(seed=seed, days=days)
     _make_room(out)
     with ConsoleFeedback().step(f"Simulating {len(scenario.turbines)} turbines for {days} days"):
-        farm_file = write_farm(simulate(scenario), out / "farm", with_design=True)
+        simulated = simulate(scenario)
+        farm_file = write_farm(simulated, out / "farm", with_design=True)
     feedback, report = ConsoleFeedback(), out / "store" / REPORT_NAME
     results = run_job(*open_farm(farm_file, str(report.parent), create=True), feedback)
     with feedback.step("Simulating five years of O&M costs"):
@@ -70,5 +72,9 @@ def demo(
     with feedback.step("Writing the report"):
         pages = (*PAGES[:-1], lambda _: costs, PAGES[-1])
         write_html(render_report(results, pages=pages), report)
-    print_ranking(results.ranking, as_json, as_csv)
+    indicators, truth = ReportData(results).indicators, simulated.true_damage
+    rows = with_truth(results.ranking, truth).to_dicts()
+    print_rows(
+        rows, as_json, as_csv, lambda: print_beside_truth(indicators, truth, simulated.leaders)
+    )
     print(f"Report: {report.resolve()}", file=sys.stderr if as_json or as_csv else None)

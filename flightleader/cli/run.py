@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from flightleader.api import run_and_report
-from flightleader.cli.damage import print_ranking
+from flightleader.boards.data import ReportData
 from flightleader.cli.options import FarmFile, StoreLocation
-from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
+from flightleader.cli.ranking import print_ranking
 
 
 def run(
@@ -26,6 +27,7 @@ def run(
 ) -> None:
     """Read the inputs, train if no model exists, settle, and write the report."""
     results, report = run_and_report(farm_file, store, ConsoleFeedback(), reimport)
-    print_ranking(results.ranking, as_json, as_csv)
+    indicators = ReportData(results).indicators
+    print_rows(results.ranking.to_dicts(), as_json, as_csv, lambda: print_ranking(indicators))
     if report:
         print(f"Report: {Path(report).resolve()}", file=sys.stderr if as_json or as_csv else None)

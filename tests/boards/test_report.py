@@ -3,9 +3,11 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from flightleader.boards.data import ReportData
 from flightleader.boards.excess import excess_by_cause
 from flightleader.boards.report import render_report, write_report
-from flightleader.boards.wording import percent
+from flightleader.boards.wording import chance, percent
+from flightleader.cli.ranking import print_headlines
 from flightleader.errors import InputError
 from flightleader.farm.load_cases import LOAD_CASES
 from flightleader.jobs.quality import quality_counts
@@ -38,10 +40,11 @@ def test_ranking_is_that_of_the_results(trained, report, indicator):
         assert shown["Relative damage (×)"] == f"{row['damage'] / median:.2f}"
         low, high = row["damage_low"] / median, row["damage_high"] / median
         assert shown["90% range (×)"] == f"{low:.2f} to {high:.2f}"
-        assert value(shown["DEL (kNm)"]) == pytest.approx(row["equivalent_load"], rel=1e-3)
-        assert shown[f"Damage (kNm^{row['wohler_m']:g})"] == f"{row['damage']:.2e}"
-    worst = expected.row(0, named=True)
-    assert f"{worst['turbine']} has {worst['relative_damage']:.2f} times the damage" in report.text
+        assert value(shown["Equivalent load (kNm)"]) == pytest.approx(
+            row["equivalent_load"], rel=1e-3
+        )
+        assert shown["Chance of being above the median"] == chance(row["probability_above_median"])
+        assert not any("e+" in cell for cell in shown.values())
 
 
 def test_map_and_accumulation_end_at_the_relative_damage(trained, report, indicator):
@@ -112,13 +115,32 @@ def test_cautions_and_provenance_are_shown(trained, report):
         assert words in report.text
 
 
-def test_a_wide_range_is_called_uncertain(trained, parsed):
-    for factor, expected in ((0.01, True), (1, False)):
-        results = replace(trained)
-        vars(results)["ranking"] = trained.ranking.with_columns(
-            damage_low=factor * pl.col("damage"), damage_high="damage"
-        )
-        assert ("Not certain for" in parsed(results).text) == expected
+@pytest.mark.parametrize(
+    ("probability", "shown", "words"),
+    [
+        (0.9, "90%", "has 2.00 times the damage"),
+        (0.896, "89%", "can't yet tell the turbines apart"),
+    ],
+)
+def test_the_overview_has_the_terminals_headline(
+    trained, parsed, capsys, probability, shown, words
+):
+    is_first = pl.col("rank") == 1
+    damage = pl.when(is_first).then(2.0).otherwise(1.0)
+    results = replace(trained)
+    vars(results)["ranking"] = trained.ranking.with_columns(
+        damage=damage,
+        relative_damage=damage,
+        damage_low=damage / 2,
+        damage_high=damage * 2,
+        probability_above_median=pl.when(is_first).then(probability).otherwise(0.4),
+    )
+    report = parsed(results)
+    assert words in report.text
+    assert report.rows("ranking")[0]["Chance of being above the median"] == shown
+    print_headlines(ReportData(results).indicators)
+    for line in capsys.readouterr().out.splitlines():
+        assert line.strip(" -:").removeprefix("1. ") in report.text
 
 
 def test_a_wake_is_charged_only_with_what_it_adds():
@@ -135,8 +157,8 @@ def test_a_wake_is_charged_only_with_what_it_adds():
 def test_without_a_model_nothing_is_ranked_or_shown_as_zero(one_window, parsed):
     report = parsed(one_window([f"T{n:02}" for n in range(80)], ["T00"], "tower"))
     leader, *others = report.rows("ranking")
-    assert (leader["Rank"], leader["DEL (kNm)"]) == ("–", "100")
-    assert [row["Damage (kNm^4)"] for row in others] == ["–"] * 79
+    assert (leader["Rank"], leader["Equivalent load (kNm)"]) == ("–", "100")
+    assert [row["Equivalent load (kNm)"] for row in others] == ["–"] * 79
     assert "no ranking yet" in report.text
     assert "Simulated farm" not in report.text
     (fleet,) = report.figures["Damage and time by state, whole fleet"]

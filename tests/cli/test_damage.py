@@ -39,6 +39,15 @@ def test_the_ranking_in_each_form(trained, ask):
         assert flightleader.damage(trained.farm_file, trained.folder) == rows
 
 
+def test_the_headline_leads_and_keeps_to_the_chosen_indicator(ask):
+    both, one = ask("damage").out, ask("damage", "--indicator", "tower_fa").out
+    assert both.startswith("Which turbines to inspect first")
+    assert "blade_flap: " in both
+    assert "blade_flap" not in one
+    assert one.split("\n\n")[1] in both
+    assert max(map(len, both.splitlines())) <= 80
+
+
 def test_damage_relative_to_a_reference(trained, cli, tmp_path):
     layout = str(trained.farm_file.parent / "layout.csv")
     farm_file = edit_yaml(
@@ -105,5 +114,6 @@ def test_the_demo_runs_and_spares_other_files(cli, tmp_path):
     outcome = cli("demo", "--out", tmp_path / "demo", "--days", 3)
     assert outcome.status == 0
     assert "T12" in outcome.out
+    assert "Against the simulated truth" in outcome.out
     assert str(tmp_path / "demo/store/report.html") in outcome.out
     assert cli("demo", "--out", tmp_path).status == 2

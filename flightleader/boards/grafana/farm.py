@@ -13,13 +13,21 @@ from flightleader.boards.grafana.queries import (
     REPORTED,
     Query,
     by_turbine,
+    chance,
     columns,
     event_rows,
     known,
 )
+from flightleader.boards.headline import NAMING_PROBABILITY, NOTABLE_EXCESS
 
 _FIRING = f"{FARM} AND {REPORTED} AND \"state\" = 'firing'"
 _TOTALS = f'FROM "totals" WHERE {FLEET} AND {NOW}'
+# The headline's rule. A row that is relative to a reference turbine doesn't hold its excess over
+# the median, so there the probability alone decides.
+_NAMED = (
+    f'{_TOTALS} AND "probability_above_median" >= {NAMING_PROBABILITY} AND '
+    f"""("relative_damage" >= {1 + NOTABLE_EXCESS} OR "reference" != 'fleet median')"""
+)
 # From blue through grey, at the reference, to brown: no step is told by red against green.
 _STEPS = ((None, "#0072B2"), (0.8, "#56B4E9"), (0.95, GREY), (1.05, "#E69F00"), (1.2, "#a33f00"))
 
@@ -28,14 +36,16 @@ def _headlines() -> list[build.Panel]:
     return [
         panels.stat(
             "Inspect first",
-            "The turbine with the most damage. There is none while any window has no estimate.",
-            f'SELECT "turbine"::tag AS "Value", "rank" {_TOTALS} AND "rank" = 1',
+            "The most damaged of the turbines that are above the fleet's median with a chance of "
+            f"{NAMING_PROBABILITY:.0%} or more. Without one, the turbines are alike, or the data "
+            "can't yet tell them apart: `flightleader damage` says which, and what would help.",
+            f'SELECT "turbine"::tag AS "Value", max("damage") {_NAMED}',
             "string",
-        ),
+        ).no_value("None known"),
         panels.stat(
             "Its damage to the reference",
             "The reference is the fleet's median, or the farm's reference turbine.",
-            f'SELECT max("relative_damage") AS "Value" {_TOTALS} AND {known("relative_damage")}',
+            f'SELECT max("relative_damage") AS "Value" {_NAMED} AND {known("relative_damage")}',
             RATIO,
         ).decimals(2),
         panels.stat(
@@ -97,16 +107,15 @@ def _ranking() -> build.Panel:
     queries = [
         *by_turbine("totals", {"rank": "Rank"}, {"relative_damage": "To reference (×)"}),
         interval,
-        *by_turbine(
-            "totals",
-            {"probability_worst_five": "In worst five (%)"},
-            {"equivalent_load": "Equivalent load", "unit": "Unit"},
-            {"share_imputed": "Imputed (%)"},
-        ),
+        *by_turbine("totals", {"equivalent_load": "Equivalent load", "unit": "Unit"}),
+        chance("probability_above_median", "Above median (%)"),
+        chance("probability_worst_five", "In worst five (%)"),
+        *by_turbine("totals", {"share_imputed": "Imputed (%)"}),
     ]
     about = (
         "Over the whole record, whatever the time range, as `flightleader damage` gives it. "
-        "Turbines whose ranges overlap may be in either order."
+        "Turbines whose ranges overlap may be in either order. The chances of being above the "
+        "fleet's median and in the worst five are rounded down, and kept within 1 to 99%."
     )
     return panels.table("Ranking", about, queries, sort="Rank").span(15).height(12)
 

@@ -65,6 +65,16 @@ class Query(Dataquery, Builder[Dataquery]):
         }
 
 
+def chance(field: str, title: str) -> Query:
+    """Each turbine's probability in whole per cent, rounded down, and never 0 or 100."""
+    whole = f'floor("{field}" * 100 + 0.000000001)'  # in binary, 100 × 0.29 is just under 29
+    clipped = f"(abs({whole} - 1) - abs({whole} - 99) + 100) / 2"  # InfluxQL has no least()
+    return Query(
+        f'SELECT "turbine"::tag AS "Turbine", {clipped} AS "{title}" FROM "totals" '
+        f"WHERE {FLEET} AND {NOW} AND {known(field)}"
+    )
+
+
 def rows(measurement: str, where: str, shared: str, *groups: Mapping[str, str]) -> list[Query]:
     """A table's columns, which the panel merges on time and `shared`.
 

@@ -1,6 +1,7 @@
 """Grafana itself is never run. Its queries are, on a real InfluxDB."""
 
 import json
+import re
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -20,7 +21,7 @@ from flightleader.jobs.lifetime import lifetimes_of
 from flightleader.jobs.results import Results
 from flightleader.jobs.run import run_job
 from flightleader.jobs.summaries import write_summaries
-from flightleader.ledger.ranking import breakdown
+from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN, breakdown
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.locations import open_store
 from tests.farms import edit_yaml
@@ -152,6 +153,9 @@ def test_every_query_returns_data(shown, name):
             query = query.replace("'simulated'", "'measured'")
         rows = shown.ask(query, interval) or shown.ask(query, interval, ODD)
         rows = rows or shown.ask(query, interval, "T03") or shown.ask(query, interval, "T04")
+        if title in ("Inspect first", "Its damage to the reference") and not rows:
+            # Whether a turbine is named is the estimator's matter; any will do here.
+            rows = shown.ask(re.sub(r">= [\d.]+", ">= 0", query), interval)
         if not rows or any(all(row[column] is None for row in rows) for column in rows[0]):
             empty.append(title)
     assert empty == []
@@ -180,9 +184,37 @@ def test_the_headlines_equal_the_damage_command(shown, cli):
         own, fleet, _ = shown.targets("turbine", "Accumulated damage", turbine=turbine)
         assert own[-1]["cumulative_sum"] == pytest.approx(row["damage"])
     assert fleet[-1]["cumulative_sum"] == pytest.approx(sum(row["damage"] for row in expected) / 4)
-    assert shown.value("farm", "Inspect first") == expected[0]["turbine"]
-    worst = shown.value("farm", "Its damage to the reference")
-    assert worst == pytest.approx(expected[0]["relative_damage"])
+
+
+@pytest.mark.parametrize(
+    ("chances", "reference", "first", "percents"),
+    [
+        ([1.0, 0.95, 0.29, 0.0], "fleet median", [("A", 1.5)], [99, 95, 29, 1]),
+        ([0.896, 0.9, 0.5, 0.004], "fleet median", [("B", 1.2)], [89, 90, 50, 1]),
+        ([0.8, 0.8, 0.996, 0.1], "fleet median", [], [80, 80, 99, 10]),
+        ([0.8, 0.95, 0.1, 0.1], "A", [("B", 0.8)], [80, 95, 10, 10]),
+    ],
+)
+def test_only_a_turbine_known_to_be_worse_is_named(
+    one_window, influx, tmp_path, chances, reference, first, percents
+):
+    farm = one_window(list("ABCD"), list("ABCD"), "tower").farm
+    store = open_store(f"{influx.url}/boards_{tmp_path.name[-6:]}", farm.config.name, create=True)
+    shown, damage = Shown(run_job(farm, store, Feedback())), pl.Series([1.5, 1.2, 1.01, 0.5])
+    rows = store.read(TOTALS).sort("turbine")
+    rows = rows.with_columns(
+        damage=damage,
+        relative_damage=damage / (1.5 if reference == "A" else 1),
+        reference=pl.lit(reference),
+        probability_above_median=pl.Series(chances),
+    )
+    store.replace(TOTALS, TOTALS_SPAN, rows)
+    (names,) = shown.targets("farm", "Inspect first")
+    (ratios,) = shown.targets("farm", "Its damage to the reference")
+    assert [row["Value"] for row in names] == [name for name, _ in first]
+    assert [row["Value"] for row in ratios] == pytest.approx([ratio for _, ratio in first])
+    table = shown.merged("Ranking")
+    assert [table[name]["Above median (%)"] for name in "ABCD"] == percents
 
 
 def test_life_design_rate_and_shares_equal_the_ledgers(shown):

@@ -1,0 +1,97 @@
+"""The headlines and the ranking, as a terminal shows them."""
+
+import sys
+from collections.abc import Mapping, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from flightleader.boards.data import IndicatorResults
+from flightleader.boards.headline import Headline, headline
+from flightleader.boards.ranges import ratio, span_of_values
+from flightleader.boards.wording import chance, load, number, percent
+from flightleader.cli.output import Row
+
+_WIDTH = 80  # of the usual terminal; prose is hard to read when it is wider
+
+
+def _text(words: str, style: str = "") -> Text:
+    """Users' names are neither markup nor control codes."""
+    return Text("".join(letter if letter.isprintable() else " " for letter in words), style)
+
+
+def print_paragraph(words: str, style: str = "", marker: str = "") -> None:
+    """The lines after the first hang under the end of `marker`."""
+    console = Console(width=_WIDTH)
+    for place, line in enumerate(_text(words, style).wrap(console, _WIDTH - len(marker))):
+        line.rstrip()
+        console.print(Text(" " * len(marker) if place else marker) + line)
+
+
+def _print_headline(said: Headline) -> None:
+    print_paragraph(f"{said.indicator}: {said.verdict}", "bold")
+    for place, finding in enumerate(said.findings, 1):
+        print_paragraph(f"{finding.turbine} {finding.text}", marker=f"  {place}. ")
+    for note in said.notes:
+        print_paragraph(note, marker="  ")
+    if said.remedies:
+        print_paragraph("What would help:", marker="  ")
+    for remedy in said.remedies:
+        print_paragraph(remedy, marker="  - ")
+
+
+def print_headlines(indicators: Sequence[IndicatorResults]) -> None:
+    if indicators:
+        print_paragraph("Which turbines to inspect first", "bold underline")
+        print()
+    for indicator in indicators:
+        _print_headline(headline(indicator))
+        print()
+
+
+def estimate_cells(indicator: IndicatorResults, row: Row) -> dict[str, str]:
+    relative = indicator.relative_range(row)
+    return {
+        "rank": number(row["rank"]),
+        "turbine": row["turbine"],
+        "relative damage": ratio(relative["damage"]),
+        "90% range": span_of_values(relative, "damage", ratio),
+        "equivalent load": load(row["equivalent_load"]),
+        "above median": chance(row["probability_above_median"] if indicator.has_peers else None),
+    }
+
+
+def print_cells(indicator: IndicatorResults, rows: Sequence[Mapping[str, str]]) -> None:
+    if not rows:
+        return
+    first = indicator.rows[0]
+    unit = f", load in {first['unit']}" if first["unit"] else ""
+    print_paragraph(
+        f"{indicator.name} (m = {first['wohler_m']:g}{unit}), relative to {indicator.reference}",
+        "bold",
+    )
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for name in rows[0]:
+        heading = name if name == "90% range" else name.replace(" ", "\n")
+        table.add_column(heading, justify="left" if name == "turbine" else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_text, row.values()))
+    # A wide terminal may keep long names on one line.
+    (Console() if sys.stdout.isatty() else Console(width=_WIDTH)).print(table)
+
+
+def print_ranking(indicators: Sequence[IndicatorResults]) -> None:
+    print_headlines(indicators)
+    for indicator in indicators:
+        rows = [
+            estimate_cells(indicator, row)
+            | {source: percent(row[f"share_{source}"]) for source in ("measured", "imputed")}
+            for row in indicator.rows
+        ]
+        print_cells(indicator, rows)
+        print()
+    if any(indicator.has_peers for indicator in indicators):
+        print_paragraph("above median: the chance that the true damage exceeds the fleet's median.")
+        print_paragraph("measured, imputed: shares of the damage.")
