@@ -8,7 +8,7 @@ import polars as pl
 import yaml
 
 from flightleader.clock import DAY_US, to_datetime
-from flightleader.demo.machine import CUT_IN_M_S, CUT_OUT_M_S, WOHLER_M
+from flightleader.demo.machine import WOHLER_M
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.simulator import SimulatedFarm
 from flightleader.demo.temperatures import BEARING, REFERENCE_DAYS, temperatures
@@ -75,14 +75,15 @@ def write_farm(simulated: SimulatedFarm, folder: Path, with_design: bool = False
         temperatures(scenario, simulated.scada).write_parquet(folder / "temperatures.parquet")
         inputs["signals"] = ["temperatures.parquet"]
 
+    control = scenario.built_machine().control
     config = {
         "name": scenario.name,
         "simulated": True,
         "turbine": {
             "rotor_diameter_m": scenario.rotor_diameter_m,
             "rated_power_kw": scenario.rated_power_kw,
-            "cut_in_m_s": CUT_IN_M_S,
-            "cut_out_m_s": CUT_OUT_M_S,
+            "cut_in_m_s": control.cut_in_m_s,
+            "cut_out_m_s": control.cut_out_m_s,
         },
         "layout": "layout.csv",
         "leaders": list(simulated.leaders),

@@ -11,6 +11,8 @@ from flightleader.farm.layout import Layout
 _SECTOR_DEG = 4
 _REACH_D = 30
 _BLADE_D = 0.35  # how far to each side of the hub the rotor's halves feel the wind
+# A wake's furthest swings reach well beyond its mean deficit, and its swirl takes them to one side.
+_FRINGE_WIDTHS, _FRINGE_SHIFT_D = 1.8, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,7 @@ class Wakes:
     deficit: Floats  # over the rotor
     imbalance: Floats  # the deficit on one half of the rotor less that on the other
     added_turbulence: Floats
+    fringe: Floats  # the deficit of wakes that swing across the rotor at times
 
 
 def _along_and_across(
@@ -34,7 +37,7 @@ def trace_wakes(layout: Layout, diameter_m: float, weather: Weather, thrust: Flo
     """`thrust` is each turbine's thrust coefficient in each window: zero while it stands."""
     east_d = (layout.x_m - layout.x_m[:, None]) / diameter_m
     north_d = (layout.y_m - layout.y_m[:, None]) / diameter_m
-    deficit, imbalance, added = (np.zeros(thrust.shape) for _ in range(3))
+    deficit, imbalance, added, fringe = (np.zeros(thrust.shape) for _ in range(4))
     sectors = (weather.direction_deg // _SECTOR_DEG).astype(np.int64)
     for sector in np.unique(sectors):
         # Only the few pairs that line up in this sector are worked out for its windows.
@@ -63,4 +66,6 @@ def trace_wakes(layout: Layout, diameter_m: float, weather: Weather, thrust: Flo
         # Turbulence is made in the wake's edges, so it reaches wider than the deficit.
         stirred_squared = pushing / (1.5 * np.sqrt(pushing) + 0.95 * along + 1) ** 2
         added[rows] = np.sqrt(stirred_squared * np.exp(-(across**2) / (2 * spread_squared)) @ onto)
-    return Wakes(deficit, imbalance, 0.8 * added)
+        reach = np.exp(-(((across - _FRINGE_SHIFT_D) / _FRINGE_WIDTHS) ** 2) / spread_squared)
+        fringe[rows] = np.sqrt(centre_squared * reach @ onto)
+    return Wakes(deficit, imbalance, 0.8 * added, fringe)

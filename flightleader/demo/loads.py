@@ -1,57 +1,94 @@
-"""The true 1 Hz damage-equivalent loads, in kNm."""
+"""The true 1 Hz damage-equivalent loads, from the machine's law and from chance."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from flightleader.arrays import Floats
 from flightleader.clock import WINDOW_S
+from flightleader.demo.laws import LAWS
+from flightleader.demo.laws.law import Exposure, Scatter, Switch, Tower
 from flightleader.demo.machine import WOHLER_M, Machine
 from flightleader.demo.operation import EMERGENCY, SHUTDOWN, STARTUP, Operation
 from flightleader.demo.scenario import Scenario
-from flightleader.demo.weather import Weather
+from flightleader.demo.weather import Weather, wander
 
-_SCATTER = 0.05
-# The range of a transient's largest swing, as a multiple of the mean load in production.
-SWINGS = {
-    "blade_flap": {STARTUP: 1.15, SHUTDOWN: 1.3, EMERGENCY: 1.9},
-    "tower_fa": {STARTUP: 1.2, SHUTDOWN: 1.5, EMERGENCY: 2.6},
-}
+# Brakes, pitch drives and factory tolerances have limits, which a normal distribution lacks.
+_MOST_DEVIATIONS = 2.0
 
 
-def _steady_dels(
-    indicator: str, machine: Machine, weather: Weather, operation: Operation
-) -> tuple[Floats, Floats]:
-    """Producing and standing, as shares of the peak mean load."""
-    wind = operation.wind_m_s / machine.rated_m_s
-    gusts = operation.wind_std_m_s / machine.rated_m_s
-    speed = machine.producing("rotor_speed", operation.wind_m_s) / machine.rated_rpm
-    # Around rated wind the controller keeps crossing the peak of the thrust curve.
-    gusts_felt = gusts * speed * (1 + 0.25 * np.exp(-(((wind - 1.05) / 0.2) ** 2)))
-    imbalance = operation.wakes.imbalance * weather.wind_m_s[:, None] / machine.rated_m_s
-    if indicator == "blade_flap":
-        # The rotor's tilt loads one side more, so a wake adds to that or cancels it.
-        once_a_turn = np.hypot(0.75 * weather.shear[:, None] * wind, imbalance + 0.03 * wind)
-        return np.hypot(2.1 * gusts_felt, 1.3 * speed * once_a_turn), 0.01 + 0.35 * wind * gusts
-    waves = 0.012 * weather.wave_height_m[:, None]
-    resonance = 0.025 * np.exp(-(((speed - 0.5) / 0.08) ** 2))
-    producing = np.sqrt(gusts_felt**2 + (0.15 * imbalance) ** 2 + resonance**2 + waves**2)
-    # A standing rotor does not damp the tower, so the waves move it more.
-    return producing, np.hypot(0.2 * wind * gusts, 1.8 * waves)
+@dataclass(frozen=True, eq=False)
+class TrueLoads:
+    """By window and turbine. Beside the DELs, what an accelerometer on the tower would feel."""
+
+    dels_knm: dict[str, Floats]
+    felt: Exposure
+    tower: Tower
+    tower_swing: Floats  # of a start or stop, as a share of the peak mean load; otherwise 0
+    tower_chance: Floats  # the factor that scatter puts on the tower's DEL
 
 
-def true_dels(
+def _exposure(machine: Machine, weather: Weather, operation: Operation) -> Exposure:
+    free_m_s = weather.wind_m_s[:, None]
+    misalignment = np.radians(weather.wave_direction_deg - weather.direction_deg)
+    return Exposure(
+        wind=operation.wind_m_s / machine.rated_m_s,
+        gusts=operation.wind_std_m_s / machine.rated_m_s,
+        speed=machine.producing("rotor_speed", operation.wind_m_s) / machine.rated_rpm,
+        shear=weather.shear[:, None],
+        imbalance=operation.wakes.imbalance * free_m_s / machine.rated_m_s,
+        fringe=operation.wakes.fringe * free_m_s / machine.rated_m_s,
+        wave_height_m=weather.wave_height_m[:, None],
+        waves_across=np.abs(np.sin(misalignment))[:, None],
+    )
+
+
+def _bounded_normal(rng: np.random.Generator, count: int) -> Floats:
+    return np.clip(rng.standard_normal(count), -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+
+
+def _slow_chance(rng: np.random.Generator, scatter: Scatter, windows: int, turbines: int) -> Floats:
+    """The factor from scatter that outlasts a window."""
+    logarithm = scatter.lasting * _bounded_normal(rng, turbines)
+    for size, columns in ((scatter.shared, 1), (scatter.drift, turbines)):
+        if size:
+            logarithm = logarithm + size * wander(rng, scatter.memory_h, windows, columns)
+    return np.exp(logarithm)
+
+
+def _swings(scenario: Scenario, machine: Machine, operation: Operation, indicator: str) -> Floats:
+    # Each indicator draws the same numbers, since a hard stop is hard on blade and tower alike.
+    law, rng, swings = LAWS[scenario.machine], scenario.random("swings"), np.zeros(scenario.shape)
+    for state in (STARTUP, SHUTDOWN, EMERGENCY):
+        at = operation.state == state
+        gust_m_s = operation.wind_m_s[at] + operation.wind_std_m_s[at]
+        thrust = machine.moment_knm(indicator, gust_m_s) / machine.peak_moment_knm(indicator)
+        chance = np.exp(law.scatter.swing * _bounded_normal(rng, len(gust_m_s)))
+        switch = Switch(gust_m_s / machine.rated_m_s, thrust)
+        swings[at] = law.swing(indicator, state, switch) * chance
+    return swings
+
+
+def true_loads(
     scenario: Scenario, machine: Machine, weather: Weather, operation: Operation
-) -> dict[str, Floats]:
-    rng, dels = scenario.random("loads"), {}
+) -> TrueLoads:
+    law, felt = LAWS[scenario.machine], _exposure(machine, weather, operation)
+    rng, slow_rng = scenario.random("loads"), scenario.random("slow scatter")
+    tower = law.tower(felt)
+    steady = {"blade_flap": law.blade(felt), "tower_fa": tower.dels}
+    dels_knm, swings, chances = {}, {}, {}
     for indicator, m in WOHLER_M.items():
-        peak_knm = machine.peak_moment_knm(indicator)
-        producing, standing = _steady_dels(indicator, machine, weather, operation)
+        producing, standing = steady[indicator]
         rate = operation.running * producing**m + (1 - operation.running) * standing**m
-        for state, swing in SWINGS[indicator].items():
-            at = operation.state == state
-            gust_m_s = operation.wind_m_s[at] + operation.wind_std_m_s[at]
-            mean = machine.moment_knm(indicator, gust_m_s) / peak_knm
-            # After an emergency stop the tower rings for several cycles.
-            cycles = 2.0 if (indicator, state) == ("tower_fa", EMERGENCY) else 0.5
-            rate[at] += cycles * (swing * mean) ** m / WINDOW_S
-        dels[indicator] = peak_knm * rate ** (1 / m) * rng.lognormal(0, _SCATTER, scenario.shape)
-    return dels
+        swings[indicator] = _swings(scenario, machine, operation, indicator)
+        at = swings[indicator] > 0
+        # After an emergency stop the tower rings for several cycles.
+        rings = (operation.state[at] == EMERGENCY) & (indicator == "tower_fa")
+        rate[at] += (
+            np.where(rings, law.emergency_cycles, 0.5) * swings[indicator][at] ** m / WINDOW_S
+        )
+        chances[indicator] = rng.lognormal(0, law.window_scatter(felt), scenario.shape)
+        chances[indicator] *= _slow_chance(slow_rng, law.scatter, *scenario.shape)
+        peak_knm = machine.peak_moment_knm(indicator)
+        dels_knm[indicator] = peak_knm * rate ** (1 / m) * chances[indicator]
+    return TrueLoads(dels_knm, felt, tower, swings["tower_fa"], chances["tower_fa"])

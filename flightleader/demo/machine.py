@@ -5,21 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from flightleader.arrays import Floats
+from flightleader.demo.control import Control
 
-CUT_IN_M_S = 3.5
-CUT_OUT_M_S = 25.0
 WOHLER_M = {"blade_flap": 10.0, "tower_fa": 4.0}
 _AIR_KG_M3 = 1.225
 _POWER_COEFFICIENT = 0.45
 _THRUST_COEFFICIENT = 0.8
 _TIP_SPEED_M_S = 82.0
 _TIP_SPEED_RATIO = 8.2
+_PEAK_THRUST_WIND = 0.95  # as a share of rated
+# Pitching a few degrees early sheds much thrust for little power.
+_SHAVED_POWER_EXPONENT = 0.4
+_SHAVING_DEG_PER_THRUST, _MOST_SHAVING_DEG = 14.0, 4.0
+# What riding through a storm has given up by the cut-out.
+_STORM_POWER_LOST, _STORM_SPEED_LOST, _STORM_PITCH_DEG = 0.7, 0.3, 9.0
 
 
 @dataclass(frozen=True)
 class Machine:
     diameter_m: float
     rated_kw: float
+    control: Control
 
     @property
     def _force_kn_at_1_m_s(self) -> float:
@@ -35,26 +41,49 @@ class Machine:
 
     @property
     def tower_hz(self) -> float:
-        """Between the rotor's frequency and the blades' passing, which nears it at low speed."""
-        return 1.3 * self.rated_rpm / 60
+        return self.control.tower_per_rotor * self.rated_rpm / 60
 
     @property
     def standing(self) -> dict[str, float]:
         """The operating signals of a stopped turbine, which idles and draws a little power."""
         return {"power": -0.003 * self.rated_kw, "rotor_speed": 0.4, "pitch": 88.0}
 
+    def _unshaved(self, wind_m_s: Floats) -> Floats | float:
+        """The share of the best rotor's thrust that peak shaving leaves."""
+        if self.control.thrust_cap is None:
+            return 1.0
+        natural = (wind_m_s / self.rated_m_s / _PEAK_THRUST_WIND) ** 2
+        return self.control.thrust_cap / np.maximum(natural, self.control.thrust_cap)
+
+    def _storm(self, wind_m_s: Floats) -> Floats | float:
+        """From 0 where derating begins to 1 at the cut-out."""
+        first_m_s, last_m_s = self.control.derate_from_m_s, self.control.cut_out_m_s
+        if first_m_s is None:
+            return 0.0
+        return np.clip((wind_m_s - first_m_s) / (last_m_s - first_m_s), 0, 1)
+
     def producing(self, signal: str, wind_m_s: Floats) -> Floats:
         """The steady value of power (kW), rotor_speed (rpm) or pitch (degrees)."""
         share = np.maximum(wind_m_s, 0) / self.rated_m_s
+        storm = self._storm(wind_m_s)
         if signal == "power":
-            return np.clip(1.015 * share * share * share - 0.015, 0, 1) * self.rated_kw
+            caught = (
+                1.015 * share * share * share * self._unshaved(wind_m_s) ** _SHAVED_POWER_EXPONENT
+            )
+            return np.clip(caught - 0.015, 0, 1 - _STORM_POWER_LOST * storm) * self.rated_kw
         if signal == "rotor_speed":
-            return np.clip(wind_m_s * _TIP_SPEED_RATIO / _TIP_SPEED_M_S, 0.5, 1) * self.rated_rpm
-        return np.asarray(18.5 * np.maximum(share - 1, 0) ** 0.65)
+            best = wind_m_s * _TIP_SPEED_RATIO / _TIP_SPEED_M_S
+            highest = 1 - _STORM_SPEED_LOST * storm
+            return np.clip(best, self.control.lowest_speed, highest) * self.rated_rpm
+        shaving_deg = _SHAVING_DEG_PER_THRUST * (1 - self._unshaved(wind_m_s))
+        limiting_deg = 18.5 * np.maximum(share - 1, 0) ** 0.65 + _STORM_PITCH_DEG * storm
+        return np.asarray(np.maximum(limiting_deg, np.minimum(shaving_deg, _MOST_SHAVING_DEG)))
 
     def thrust_coefficient(self, wind_m_s: Floats) -> Floats:
-        share = np.maximum(wind_m_s / self.rated_m_s, 0.95) / 0.95
-        return np.asarray(_THRUST_COEFFICIENT * share**-2.9)
+        share = np.maximum(wind_m_s / self.rated_m_s, _PEAK_THRUST_WIND) / _PEAK_THRUST_WIND
+        left = np.minimum(share**-2.9, self._unshaved(wind_m_s))
+        derated = 1 - _STORM_POWER_LOST * self._storm(wind_m_s)
+        return np.asarray(_THRUST_COEFFICIENT * left * derated)
 
     def moment_knm(self, indicator: str, wind_m_s: Floats) -> Floats:
         """The mean load in production."""
@@ -64,4 +93,4 @@ class Machine:
         return np.asarray(thrust_kn * lever_m)
 
     def peak_moment_knm(self, indicator: str) -> float:
-        return float(self.moment_knm(indicator, np.array(0.95 * self.rated_m_s)))
+        return float(self.moment_knm(indicator, np.array(_PEAK_THRUST_WIND * self.rated_m_s)))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from flightleader.arrays import Floats, Mask
 from flightleader.demo.flow import Wakes, trace_wakes
-from flightleader.demo.machine import CUT_IN_M_S, Machine
+from flightleader.demo.machine import Machine
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.stops import Alarm, alarm_log, latch, plan_stops
 from flightleader.demo.weather import Weather, wander
@@ -48,15 +48,15 @@ def operate(
     site = 1 + 0.006 * rng.standard_normal(shape[1])
     free_m_s = weather.wind_m_s[:, None] * (site + 0.02 * wander(rng, 0.3, *shape))
     switch = rng.uniform(0.12, 0.85, shape)
-    stops = plan_stops(scenario, free_m_s, planted)
+    stops, cut_in_m_s = plan_stops(scenario, free_m_s, planted), machine.control.cut_in_m_s
 
     def wakes_of(wind_m_s: Floats, running: Floats | Mask) -> Wakes:
         thrust = machine.thrust_coefficient(wind_m_s) * running
         return trace_wakes(layout, machine.diameter_m, weather, thrust)
 
     # Thrust and cut-in depend on the waked wind, so a first pass estimates it.
-    wind_m_s = free_m_s * (1 - wakes_of(free_m_s, ~stops.held & (free_m_s > CUT_IN_M_S)).deficit)
-    enough_wind = latch(wind_m_s > CUT_IN_M_S + 0.3, wind_m_s < CUT_IN_M_S - 0.5)
+    wind_m_s = free_m_s * (1 - wakes_of(free_m_s, ~stops.held & (free_m_s > cut_in_m_s)).deficit)
+    enough_wind = latch(wind_m_s > cut_in_m_s + 0.3, wind_m_s < cut_in_m_s - 0.5)
     state, running = _states(enough_wind & ~stops.held, stops.abrupt, switch)
     wakes = wakes_of(wind_m_s, running)
 

@@ -9,11 +9,13 @@ from scipy.signal import lfilter
 
 from flightleader.arrays import Floats
 from flightleader.clock import WINDOW_S, to_us
+from flightleader.demo.accelerometer import RINGING_S
 from flightleader.demo.machine import WOHLER_M, Machine
 from flightleader.demo.scada import DECIMALS, ROTOR_AVERAGING
 from flightleader.demo.scenario import Scenario
 from flightleader.fatigue.blocks import LoadBlock
 from flightleader.fatigue.rainflow import damage_equivalent_load
+from flightleader.tables import ACCELERATIONS
 
 RATE_HZ = 25
 _STEP_US = 1_000_000 // RATE_HZ
@@ -22,6 +24,8 @@ _SECONDS = np.arange(_SAMPLES) / RATE_HZ
 _HZ = np.fft.rfftfreq(_SAMPLES, 1 / RATE_HZ)
 _KAIMAL = (1 + 6 * 20 * _HZ) ** (-5 / 6)  # amplitudes, for a time scale of 20 s
 _RAMP_S = {"startup": 50.0, "shutdown": 25.0, "emergency": 6.0}
+_ACCELEROMETER_NOISE = 0.15  # as a share of the sway
+_LEAST_STEADY_VARIANCE = 0.02  # as a share of the window's, beside a stop's ringing
 
 
 def _spectrum(rng: np.random.Generator) -> Any:
@@ -52,6 +56,26 @@ def _switching(row: Mapping[str, Any]) -> tuple[Floats, Floats]:
     return (done if state == "startup" else 1 - done), np.maximum(since_s, 0)
 
 
+def _sway(rng: np.random.Generator, machine: Machine) -> Floats:
+    mode = _HZ / machine.tower_hz
+    return _unit_series(_spectrum(rng) * _KAIMAL * mode / (1 - mode**2 + 0.1j * mode))
+
+
+def _ringing(machine: Machine, since_s: Floats, fades_s: float) -> Floats:
+    return np.sin(2 * np.pi * machine.tower_hz * since_s) * np.exp(-since_s / fades_s)
+
+
+def _acceleration(
+    rng: np.random.Generator, row: Mapping[str, Any], signal: str, sway: Floats, ringing: Floats
+) -> Floats:
+    """A swaying tower accelerates against its deflection."""
+    jolt = ringing * (row[f"{signal}_max"] - row[f"{signal}_mean"]) * (row["state"] in _RAMP_S)
+    variance = row[f"{signal}_std"] ** 2
+    steady_m_s2 = np.sqrt(max(variance - jolt.var(), _LEAST_STEADY_VARIANCE * variance))
+    steady = _ACCELEROMETER_NOISE * rng.standard_normal(_SAMPLES) - sway
+    return np.round(_fitted(steady_m_s2 * steady + jolt, row, signal), DECIMALS[signal])
+
+
 def window_block(rng: np.random.Generator, machine: Machine, row: Mapping[str, Any]) -> LoadBlock:
     """One row of `SimulatedFarm.raw_windows` as samples."""
     eddies = _spectrum(rng) * _KAIMAL
@@ -68,8 +92,7 @@ def window_block(rng: np.random.Generator, machine: Machine, row: Mapping[str, A
     channels["nacelle_direction"] = np.full(_SAMPLES, row["nacelle_direction_mean"])
     channels = {signal: np.round(values, DECIMALS[signal]) for signal, values in channels.items()}
 
-    mode = _HZ / machine.tower_hz
-    sway = _unit_series(_spectrum(rng) * _KAIMAL * mode / (1 - mode**2 + 0.1j * mode))
+    sway = _sway(rng, machine)
     once_a_turn = np.sin(turned) * (1 + 0.3 * _unit_series(_spectrum(rng) * _KAIMAL))
     vibration = {
         "blade_flap": 0.5 * gusts + on * (once_a_turn + 0.2 * np.sin(2 * turned)),
@@ -80,13 +103,17 @@ def window_block(rng: np.random.Generator, machine: Machine, row: Mapping[str, A
         size = machine.peak_moment_knm(indicator) * std_m_s / machine.rated_m_s
         load = on * thrust + size * (0.15 + 0.55 * on) * vibration[indicator]
         if row["state"] == "emergency":
-            fades_s = 25 if indicator == "tower_fa" else 3
-            ringing = np.sin(2 * np.pi * machine.tower_hz * since_s) * np.exp(-since_s / fades_s)
-            load -= thrust.mean() * ringing
+            fades_s = RINGING_S if indicator == "tower_fa" else 3
+            load -= thrust.mean() * _ringing(machine, since_s, fades_s)
         # A DEL grows in proportion to the signal. A stopped rotor's load stays near zero.
         level = load.mean() if row["state"] == "production" else 0.0
         gain = row[indicator] / damage_equivalent_load(load, m, WINDOW_S)
         channels[indicator] = np.round(level + (load - level) * gain, 1)
+    # These draw last, so that the other channels are the same without them.
+    if f"{ACCELERATIONS[0]}_std" in row:
+        ringing = _ringing(machine, since_s, RINGING_S)
+        for signal, motion in zip(ACCELERATIONS, (sway, _sway(rng, machine)), strict=True):
+            channels[signal] = _acceleration(rng, row, signal, motion, ringing)
     time_us = to_us(row["time"]) + np.arange(_SAMPLES, dtype=np.int64) * _STEP_US
     return LoadBlock(row["turbine"], time_us, channels)
 

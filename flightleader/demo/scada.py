@@ -7,8 +7,16 @@ from flightleader.demo.machine import Machine
 from flightleader.demo.operation import EMERGENCY, PARKED, PRODUCTION, Operation
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.weather import Weather, wander
+from flightleader.tables import ACCELERATIONS
 
-DECIMALS = {"wind_speed": 2, "power": 1, "rotor_speed": 2, "pitch": 2, "nacelle_direction": 1}
+DECIMALS = {
+    "wind_speed": 2,
+    "power": 1,
+    "rotor_speed": 2,
+    "pitch": 2,
+    "nacelle_direction": 1,
+    **dict.fromkeys(ACCELERATIONS, 4),
+}
 ROTOR_AVERAGING = 0.8  # the share of a point's gusts that is left over a whole rotor
 _WAKE_SEEN = 0.75  # the share of the rotor's deficit that the nacelle's anemometer shows
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
@@ -37,8 +45,11 @@ def _controlled(
         value = machine.producing(signal, wind + node * gusts)
         mean += weight * value
         square += weight * value * value
-    least = machine.producing(signal, wind - rng.uniform(2.2, 3, wind.shape) * gusts)
-    most = machine.producing(signal, wind + rng.uniform(2.2, 3, wind.shape) * gusts)
+    in_lull = machine.producing(signal, wind - rng.uniform(2.2, 3, wind.shape) * gusts)
+    in_gust = machine.producing(signal, wind + rng.uniform(2.2, 3, wind.shape) * gusts)
+    # A turbine that rides through a storm gives less in a gust than in a lull.
+    least = np.minimum(in_lull, in_gust)
+    most = np.maximum(np.maximum(in_lull, in_gust), machine.producing(signal, wind))
     if signal != "pitch":  # the controller holds its set point only roughly
         ripple = mean * 0.008 * gusts * rng.lognormal(0, 0.15, wind.shape)
         square += ripple**2

@@ -7,6 +7,8 @@ import numpy as np
 
 from flightleader.arrays import Ints
 from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, to_us
+from flightleader.demo.control import CONTROLS, MACHINES
+from flightleader.demo.machine import Machine
 from flightleader.errors import InputError
 from flightleader.farm.layout import Layout
 
@@ -22,6 +24,9 @@ _STREAMS = (
     "mast",
     "samples",
     "heat",
+    "swings",
+    "slow scatter",
+    "acceleration",
 )
 
 
@@ -46,10 +51,13 @@ class Scenario:
     raw_hours: int = 24  # the last hours come as 25 Hz samples, the earlier ones as DELs
     faults: bool = True
     met_mast: bool = False  # with a wave buoy
+    machine: str = "reference"  # one of MACHINES
+    acceleration: bool = False  # the turbines report their tower-top acceleration
 
     def __post_init__(self) -> None:
         swept_m2 = np.pi * self.rotor_diameter_m**2 / 4
         rules = {
+            f"machine must be one of {', '.join(MACHINES)}": self.machine in MACHINES,
             "seed must be 0 or more": self.seed >= 0,
             "rows, columns and days must be 1 or more": min(self.rows, self.columns, self.days) > 0,
             f"spacing_d must be {MIN_SPACING_D} or more": self.spacing_d >= MIN_SPACING_D,
@@ -102,6 +110,9 @@ class Scenario:
     def random(self, stream: str, *key: int) -> np.random.Generator:
         """Each part draws from its own stream, so that a switch leaves the others as they were."""
         return np.random.default_rng([self.seed, _STREAMS.index(stream), *key])
+
+    def built_machine(self) -> Machine:
+        return Machine(self.rotor_diameter_m, self.rated_power_kw, CONTROLS[self.machine])
 
     def layout(self) -> Layout:
         row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)

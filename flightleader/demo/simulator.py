@@ -8,9 +8,10 @@ import polars as pl
 
 from flightleader.arrays import Floats
 from flightleader.clock import WINDOW_S
+from flightleader.demo.accelerometer import acceleration_columns
 from flightleader.demo.faults import PlantedFault, plan_faults, spoil
-from flightleader.demo.loads import true_dels
-from flightleader.demo.machine import WOHLER_M, Machine
+from flightleader.demo.loads import true_loads
+from flightleader.demo.machine import WOHLER_M
 from flightleader.demo.operation import operate
 from flightleader.demo.samples import window_block
 from flightleader.demo.scada import round_as_exported, scada_columns
@@ -42,7 +43,7 @@ class SimulatedFarm:
 
     def load_blocks(self) -> Iterator[LoadBlock]:
         """The raw hours at 25 Hz, in time order: one block for each window and leader."""
-        machine = Machine(self.scenario.rotor_diameter_m, self.scenario.rated_power_kw)
+        machine = self.scenario.built_machine()
         for number, row in enumerate(self.raw_windows.iter_rows(named=True)):
             yield window_block(self.scenario.random("samples", number), machine, row)
 
@@ -93,14 +94,18 @@ def _damage(turbines: Sequence[str], dels: Mapping[str, Floats]) -> pl.DataFrame
 
 
 def simulate(scenario: Scenario) -> SimulatedFarm:
-    machine = Machine(scenario.rotor_diameter_m, scenario.rated_power_kw)
+    machine = scenario.built_machine()
     turbines, places = scenario.turbines, scenario.leader_places
     leaders = tuple(turbines[place] for place in places)
     weather, faults = make_weather(scenario), plan_faults(scenario)
     operation = operate(scenario, machine, weather, list(_long_stops(scenario, faults)))
-    dels = true_dels(scenario, machine, weather, operation)
+    loads = true_loads(scenario, machine, weather, operation)
+    dels = loads.dels_knm
+    shaking = acceleration_columns(scenario, operation, loads) if scenario.acceleration else {}
+    del loads  # a large farm needs the room
 
-    scada = scada_columns(scenario, machine, weather, operation)
+    scada = scada_columns(scenario, machine, weather, operation) | shaking
+    shaking.clear()
     measured = {name: np.round(values[:, places], 1) for name, values in dels.items()}
     arrives = spoil(scenario, faults, scada, measured)
     round_as_exported(scada)

@@ -8,7 +8,6 @@ import polars as pl
 
 from flightleader.arrays import Floats, Mask
 from flightleader.clock import WINDOW_S, WINDOWS_PER_DAY
-from flightleader.demo.machine import CUT_OUT_M_S
 from flightleader.demo.scenario import Scenario
 from flightleader.farm.config import AlarmCode
 from flightleader.tables import ALARMS
@@ -41,7 +40,7 @@ _CAUSES = {
 }
 GRID, STORM, SERVICE, GEARBOX = "701", "751", "801", "301"
 _SAFETY_CHAIN, _PITCH_FAULT = "601", "101"
-_RESTART_M_S = 22.0
+_RESTART_BELOW_CUT_OUT_M_S = 3.0
 
 
 class Alarm(NamedTuple):
@@ -74,8 +73,8 @@ def latch(switch_on: Mask, switch_off: Mask) -> Mask:
     return np.asarray(last_on > last_off)
 
 
-def _storms(wind_m_s: Floats) -> list[Alarm]:
-    held = latch(wind_m_s > CUT_OUT_M_S, wind_m_s < _RESTART_M_S)
+def _storms(wind_m_s: Floats, cut_out_m_s: float) -> list[Alarm]:
+    held = latch(wind_m_s > cut_out_m_s, wind_m_s < cut_out_m_s - _RESTART_BELOW_CUT_OUT_M_S)
     edges = np.diff(held.T.astype(np.int8), prepend=0, append=0)
     (places, firsts), (_, lasts) = np.nonzero(edges > 0), np.nonzero(edges < 0)
     runs = zip(places.tolist(), firsts.tolist(), lasts.tolist(), strict=True)
@@ -105,7 +104,8 @@ def _chance_alarms(scenario: Scenario, wind_m_s: Floats) -> list[Alarm]:
 def plan_stops(scenario: Scenario, wind_m_s: Floats, planted: list[Alarm]) -> Stops:
     held, abrupt = np.zeros(scenario.shape, dtype=bool), np.zeros(scenario.shape, dtype=bool)
     alarms = []
-    for alarm in [*planted, *_storms(wind_m_s), *_chance_alarms(scenario, wind_m_s)]:
+    storms = _storms(wind_m_s, scenario.built_machine().control.cut_out_m_s)
+    for alarm in [*planted, *storms, *_chance_alarms(scenario, wind_m_s)]:
         place, code, first, last = alarm
         if _CAUSES[code].category != "warning":
             # A turbine that is held already suffers no second stop of its own.
