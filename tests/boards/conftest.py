@@ -1,5 +1,4 @@
 import json
-import shutil
 from html.parser import HTMLParser
 
 import polars as pl
@@ -12,6 +11,7 @@ from flightleader.feedback import Feedback
 from flightleader.jobs.run import run_job
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.locations import open_store
+from tests.programs import chromium_path
 
 
 class Parsed(HTMLParser):
@@ -110,8 +110,6 @@ def one_window(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("chromium is not on PATH")
+    chromium = chromium_path()
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 import yaml
 
 from stack.downloads import KAFKA_VERSION
-from tests.stack_fixtures import not_tested
+from tests.programs import compose_command
 
 ROOT = Path(__file__).resolve().parents[2]
 SECRETS = {
@@ -21,12 +20,7 @@ SECRETS = {
 
 
 def compose_config(secrets):
-    if shutil.which("docker-compose"):
-        command = ["docker-compose"]
-    elif shutil.which("docker"):
-        command = ["docker", "compose"]
-    else:
-        not_tested("with Compose. Install it (Debian: apt-get install docker-compose).")
+    command = compose_command()
     inherited = {name: value for name, value in os.environ.items() if name not in SECRETS}
     return subprocess.run(
         [*command, "--env-file", ".env.example", "-f", "docker-compose.yml", "config"],
