@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from flightleader.readers.units import is_unit
+from flightleader.readers.units import is_stated, is_unit
 
 HEAD_LINES = 200
 Knows = Callable[[str], bool]  # whether a reader has a use for a column of this name
@@ -81,6 +81,8 @@ def header_at(rows: Rows, row: int, lines_above: Sequence[str]) -> Header:
     if first_data_row < len(rows) and _is_unit_row(rows[first_data_row]):
         for place, cell in enumerate(rows[first_data_row][: len(names)]):
             unit = cell.strip("#()[] ")
+            if not is_stated(unit) and is_unit(units[place] or ""):
+                continue  # a dash doesn't undo the unit in the column's name
             # Loggers name the statistic here, and `Min` is then no unit.
             if unit and not (_STATISTIC.fullmatch(unit) and "time" not in names[place].lower()):
                 units[place] = unit

@@ -5,7 +5,7 @@ import pytest
 from flightleader.errors import InputError
 from flightleader.feedback import Feedback
 from flightleader.readers.guesses import guess_scada
-from flightleader.readers.loads import read_load_blocks
+from flightleader.readers.loads import read_load_blocks, read_record
 from flightleader.readers.signals import read_scada_beside_signals, read_scada_signals
 from flightleader.readers.simulations import read_simulations
 from tests.farms import row_farm
@@ -55,6 +55,20 @@ def test_units(read, unit, m_s2):
     assert read({f"tower_acceleration_std [{unit}]": 2}) == expected
     mapped = {"tower_acceleration_std": {"column": "AccX", "unit": unit}}
     assert read({"AccX": 2}, mapped) == expected
+
+
+def test_a_dash_under_the_header_leaves_the_unit_in_the_name(tmp_path, make_farm):
+    (tmp_path / "data.csv").write_text(
+        "time,turbine,tower_acceleration_std [mm/s2],tower_acceleration_max\n"
+        ",,-,cm/s2\n2024-01-01T00:00Z,T1,50,20\n"
+    )
+    (rows,) = read_scada_beside_signals(make_farm(scada={"files": ["data.csv"]}), Feedback())
+    assert rows.drop("time", "turbine").row(0) == (0.05, 0.2)
+
+
+def test_a_record_for_a_virtual_sensor_keeps_its_own_unit(export):
+    record = read_record(export({"tower_acceleration [mg]": 20}), ["tower_acceleration"])
+    assert record.channels["tower_acceleration"].tolist() == [20]
 
 
 def test_greenbyte_needs_no_map(read):
