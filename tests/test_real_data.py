@@ -11,7 +11,7 @@ from scipy.stats import spearmanr
 from flightleader.jobs.models import current_bundle
 from flightleader.store.parquet import ParquetStore
 from tests.farms import timed
-from tests.public_farms import BJORKO, bjorko_inputs
+from tests.public_farms import BJORKO, bjorko_inputs, halves_by_turbulence, write_two_halves
 
 
 @pytest.fixture
@@ -137,9 +137,13 @@ def test_the_benchmark_farm(cli, shared_data, tmp_path):
     folder = shared_data / "benchmark-farm"
     rows = pl.DataFrame(cli("run", folder / "farm.yaml", "--store", tmp_path, "--json").json)
     rows = rows.join(pl.read_csv(folder / "truth.csv"), on=["turbine", "indicator"], suffix="_true")
-    for indicator, median_error in (("tower_fa", 0.025), ("blade_flap", 0.04)):
+    for indicator, median_error, worst_error in (
+        ("tower_fa", 0.025, 0.07),
+        ("blade_flap", 0.04, 0.15),
+    ):
         part = rows.filter(indicator=indicator)
         assert (part["damage"] / part["damage_true"] - 1).abs().median() <= median_error
+        assert (part["damage"] / part["damage_true"] - 1).abs().max() <= worst_error
         assert spearmanr(part["damage"], part["damage_true"])[0] >= 0.97
         assert part["damage_true"].is_between(part["damage_low"], part["damage_high"]).mean() >= 0.8
 
@@ -151,3 +155,16 @@ def test_the_benchmark_farm(cli, shared_data, tmp_path):
     assert flags.filter(check="frozen")["signal"].to_list() == ["wind_speed"]
     gaps = flags.filter(check="gap")["windows"].sort()
     assert gaps[-1] >= 14 * 144 > gaps[-2] >= gaps[0] >= 36
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["calm to rough", "rough to calm"])
+def test_another_turbulence_is_flagged_and_inside_its_interval(cli, shared_data, tmp_path, order):
+    halves = halves_by_turbulence(shared_data / "benchmark-farm/simulations.csv")
+    farm_file, truth = write_two_halves(*halves[::order], tmp_path)
+    outcome = cli("run", farm_file, "--store", tmp_path / "store", "--json")
+    assert "conditions that the leaders never saw" in outcome.err
+    for row in pl.DataFrame(outcome.json).join(truth, on="indicator").to_dicts():
+        whole = row["measured_damage"] + row["truth"]
+        assert row["damage"] - row["measured_damage"] == pytest.approx(row["truth"], rel=0.2)
+        assert row["damage_low"] < whole < row["damage_high"]
+        assert row["share_out_of_range"] > 0.8 * (1 - row["share_measured"])

@@ -48,7 +48,6 @@ def _rows(part: Part, results: Results, bundle: Bundle) -> facts.Rows:
 def _readable_score(row: dict[str, Any]) -> dict[str, Any]:
     return {
         "load case": row["load_case"],
-        "method": row["method"] + (" *" if row["chosen"] else ""),
         "left out": row["held_out"],
         "windows": row["windows"],
         "R²": ratio(row["r2"]),
@@ -80,7 +79,8 @@ def validation(
 
     def scores() -> None:
         for name in dict.fromkeys(row["indicator"] for row in rows):
-            title = f"{name}: held-out scores. Damage ratio is predicted ÷ measured; * is in use"
-            print_table([_readable_score(row) for row in rows if row["indicator"] == name], title)
+            title = f"{name}: held-out scores. Damage ratio is predicted ÷ measured"
+            in_use = (row for row in rows if row["indicator"] == name and row["chosen"])
+            print_table([_readable_score(row) for row in in_use], title)
 
     print_rows(rows, as_json, as_csv, scores if show == Part.SCORES and rows else None)

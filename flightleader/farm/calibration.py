@@ -37,6 +37,9 @@ class Calibration(Struct, frozen=True):
     mast_transfer: MastTransfer | None = None
     wake_match: float | None = None  # the correlation of modelled wakes with dips in power
     common_offset_deg: float = 0.0  # the part of the north offsets that all nacelles share
+    # By column and turbine: a spread's reading over the fleet's in like conditions. That of the
+    # wind comes on top of the anemometer's gain.
+    spread_gains: dict[str, dict[str, float]] = {}
 
     def cautions(self) -> list[str]:
         advice = "Check the coordinates and the nacelles' north."
@@ -62,5 +65,8 @@ class Calibration(Struct, frozen=True):
         gains = np.array([self.anemometer_gains.get(turbine, 1.0) for turbine in grid.turbines])
         wind = (f"wind_speed_{name}" for name in ("mean", "std", "min", "max"))
         columns = {name: signals[name] / gains for name in wind if name in signals.columns}
+        for name, by_turbine in self.spread_gains.items():
+            gains = np.array([by_turbine.get(turbine, 1.0) for turbine in grid.turbines])
+            columns[name] = columns.get(name, signals[name]) / gains
         columns["nacelle_direction_mean"] = (signals["nacelle_direction_mean"] - offsets_deg) % 360
         return signals.with_columns(columns)

@@ -54,6 +54,21 @@ def _neighbours(layout: Layout, diameter_m: float) -> tuple[Ints, Ints, Floats, 
 
 
 @compiled()
+def _one_wake(angle_deg: float, distance_d: float) -> tuple[float, float, float, float]:
+    """Its width in diameters, how many widths off its axis, its squared deficit, its strength."""
+    width = 0.3 + _WAKE_GROWTH * distance_d
+    widths_off = np.radians(angle_deg) * distance_d / width
+    deficit_squared = strength = 0.0
+    if abs(widths_off) < 4:
+        centre_line = 1 - np.sqrt(max(0.0, 1 - 0.1 / width**2))
+        deficit_squared = centre_line**2 * np.exp(-(widths_off**2))
+    if distance_d <= _LOAD_REACH_D and abs(angle_deg) < FREE_ANGLE_DEG:
+        # Meandering spreads the loads well beyond the mean deficit.
+        strength = np.exp(-(widths_off**2) / 8) * 5 / distance_d
+    return width, widths_off, deficit_squared, strength
+
+
+@compiled()
 def _trace(
     direction_deg: Floats,
     running: Mask,
@@ -80,19 +95,14 @@ def _trace(
                 angle = direction - bearings_deg[target, source]
                 angle -= 360.0 * np.rint(angle / 360.0)
                 upwind += abs(angle) <= _UPWIND_SECTOR_DEG
-                width = 0.3 + _WAKE_GROWTH * distance
-                widths_off = np.radians(angle) * distance / width
-                if abs(widths_off) < 4:
-                    centre_line = 1 - np.sqrt(max(0.0, 1 - 0.1 / width**2))
-                    deficit_squared += centre_line**2 * np.exp(-(widths_off**2))
-                if distance > _LOAD_REACH_D or abs(angle) >= FREE_ANGLE_DEG:
+                width, widths_off, its_deficit_squared, strength = _one_wake(angle, distance)
+                deficit_squared += its_deficit_squared
+                if not strength:
                     continue
                 # Half of the disturbed sector of IEC 61400-12-1.
                 if abs(angle) < 0.65 * np.degrees(np.arctan(2.5 / distance + 0.15)) + 5:
                     inside = abs(widths_off) * width < 0.5 + _WAKE_GROWTH * distance
                     condition = max(condition, FULL_WAKE if inside else PARTIAL_WAKE)
-                # Meandering spreads the loads well beyond the mean deficit.
-                strength = np.exp(-(widths_off**2) / 8) * 5 / distance
                 if strength > strongest:
                     angle_deg, distance_d, strongest = angle, distance, strength
                 core += strength**4
@@ -119,3 +129,24 @@ def trace_wakes(layout: Layout, diameter_m: float, direction_deg: Floats, runnin
     direction_deg = np.array(direction_deg % 360, dtype=np.float64)
     _trace(direction_deg, np.array(running, order="C"), *_neighbours(layout, diameter_m), out)
     return Wakes(*out)
+
+
+def single_wakes(angle_deg: Floats, distance_d: Floats) -> Wakes:
+    """Of one turbine upwind, as a simulation describes it. Its `condition` is not told."""
+    free = np.abs(angle_deg) >= FREE_ANGLE_DEG
+    angle_deg = np.where(free, FREE_ANGLE_DEG, angle_deg)
+    distance_d = np.where(free, FREE_DISTANCE_D, np.minimum(distance_d, FREE_DISTANCE_D))
+    wakes = np.array(list(map(_one_wake, angle_deg, distance_d))).reshape(-1, 4)
+    wakes[np.isnan(angle_deg + distance_d)] = np.nan
+    _, widths_off, deficit_squared, strength = wakes.T
+    flank = strength * widths_off / 2
+    return Wakes(
+        condition=np.full(len(free), np.nan),
+        angle_deg=angle_deg,
+        distance_d=distance_d,
+        turbines_upwind=(np.abs(angle_deg) <= _UPWIND_SECTOR_DEG).astype(float),
+        deficit=np.sqrt(deficit_squared),
+        core=strength,
+        left_flank=np.maximum(flank, 0),
+        right_flank=np.maximum(-flank, 0),
+    )

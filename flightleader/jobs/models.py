@@ -29,7 +29,7 @@ def read_promotions(store: Store) -> Promotions:
 
 
 def has_whole_model(farm: Farm, bundle: Bundle | None) -> bool:
-    return all(model_for(farm, bundle, name).relations for name in farm.config.indicators)
+    return all(model_for(farm, bundle, name).can_estimate for name in farm.config.indicators)
 
 
 def suits_settings(farm: Farm, bundle: Bundle) -> bool:

@@ -15,7 +15,7 @@ from flightleader.jobs.models import load_bundle, suits_settings
 from flightleader.ledger.ranking import joined_slow_cycles, ranking, totals_of
 from flightleader.ledger.settle import model_for
 from flightleader.ledger.tables import DAILY, SLOW_CYCLES
-from flightleader.models.bundle import Bundle, IndicatorModel
+from flightleader.models.bundle import FORMAT_VERSION, Bundle, IndicatorModel
 from flightleader.store.base import Store
 
 _NOTABLE_SHARE = 0.2
@@ -49,6 +49,12 @@ class Results:
             found.append(
                 f"Model {self.bundle.version} was trained under other leaders, positions, turbine "
                 "or indicator settings. Replace it with `flightleader train`, then `rescore`."
+            )
+        if self.bundle and self.bundle.manifest.format_version < FORMAT_VERSION:
+            found.append(
+                f"Model {self.bundle.version} is of an earlier release, and scores as it did then. "
+                "Retraining improves on it, above all for stops, storms and short records: run "
+                "`flightleader train --force`, then `rescore`."
             )
         for indicator in self.farm.config.indicators:
             model = model_for(self.farm, self.bundle, indicator)
@@ -88,7 +94,7 @@ class Results:
         weaknesses = {
             "share_imputed": "is imputed, because SCADA is missing",
             "share_simulated": "comes from simulations",
-            "share_out_of_range": "is from outside the training range, and may be too low",
+            "share_out_of_range": "is from conditions that the leaders never saw",
         }
         found = []
         for column, weakness in weaknesses.items():

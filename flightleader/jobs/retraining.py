@@ -87,8 +87,8 @@ def _lost(farm: Farm, current: Bundle | None, challenger: Bundle) -> list[str]:
     return [
         name
         for name in farm.config.indicators
-        if model_for(farm, current, name).relations
-        and not model_for(farm, challenger, name).relations
+        if model_for(farm, current, name).can_estimate
+        and not model_for(farm, challenger, name).can_estimate
     ]
 
 
@@ -131,7 +131,7 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
         problems = " ".join(
             f"{name}: {each.problem}." for name, each in models.items() if each.problem
         )
-        if _lost(farm, current, bundle) or not any(each.relations for each in models.values()):
+        if _lost(farm, current, bundle) or not any(each.can_estimate for each in models.values()):
             return Verdict(None, False, problems or "The farm has no indicators.")
         promote(store, bundle)
         why = "Forced." if force else "There was no whole model for these settings."

@@ -44,6 +44,9 @@ def calibration_rows(bundle: Bundle) -> Rows:
             add("north_offset_deg", step.offset_deg, turbine=turbine, since=since)
     for turbine, gain in calibration.anemometer_gains.items():
         add("anemometer_gain", gain, turbine=turbine)
+    for column, gains in calibration.spread_gains.items():
+        for turbine, gain in gains.items():
+            add(f"{column}_gain", gain, turbine=turbine)
     if mast := calibration.mast_transfer:
         for place, speed in enumerate(mast.nacelle_m_s):
             add("mast_speed_factor", mast.speed_factor[place], wind_speed_m_s=speed)

@@ -20,8 +20,8 @@ from flightleader.farm.load_cases import PRODUCTION_CASES, load_cases
 from flightleader.farm.states import State
 from flightleader.farm.wakes import trace_wakes
 from flightleader.models.bundle import Bundle, IndicatorModel
+from flightleader.models.estimate import PRODUCTION, estimate_dels
 from flightleader.models.features import WAKE, features_of
-from flightleader.models.inference import estimate_dels
 
 DIRECTIONS = 72  # bins, the first centred on north
 _BIN_DEG = 360 / DIRECTIONS
@@ -123,13 +123,15 @@ def _expected(
 
 def _knows(model: IndicatorModel, cases: tuple[str, ...], names: tuple[str, ...]) -> bool:
     """Whether a relation that needs no signal of the turbine's own takes one of these features."""
-    used = (model.relations[route.relation] for case in cases for route in model.routes[case])
-    inputs = (set(relation.features) for relation in used)
-    return any(each & set(names) and "log_wind_speed" not in each for each in inputs)
+    routes = (route for case in cases for route in model.routes.get(case, ()))
+    inputs = [model.relations[route.relation].features for route in routes]
+    inputs += [law.features for law in model.laws if law.part == PRODUCTION]
+    own = {"log_wind_speed", "own_wind"}
+    return any(set(each) & set(names) and own.isdisjoint(each) for each in inputs)
 
 
 def _require_turbulence(model: IndicatorModel) -> None:
-    if not _knows(model, PRODUCTION_CASES[:1], ("log_free_wind_std",)):
+    if not _knows(model, PRODUCTION_CASES[:1], ("log_free_wind_std", "inflow_log_gusts")):
         raise InputError(
             "its model does not know the effect of turbulence. Add wind_speed_std to the SCADA, "
             "and train"
@@ -143,7 +145,7 @@ def _centres(edges: Floats) -> Floats:
 def _beyond_capture(model: IndicatorModel, speed_m_s: Floats, turbulence: Floats) -> Mask:
     """Where the leaders have hardly run in wind of about that speed and at least that turbulence.
 
-    A relation's bounds are on each input alone, and so miss such pairs.
+    A format 1 relation's bounds are on each input alone, and so miss such pairs.
     """
     if not model.capture:  # as with relations fitted to simulations
         return np.zeros(len(speed_m_s), dtype=bool)

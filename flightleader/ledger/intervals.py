@@ -1,23 +1,41 @@
-"""How far a turbine's true damage may lie from the ledger's."""
+"""How far a turbine's true damage may lie from the ledger's, by drawing possible farms."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
 from flightleader.arrays import Floats
-from flightleader.models.bundle import Uncertainty
+from flightleader.ledger.intervals_format_1 import bounds_and_draws
+from flightleader.models.bundle import IndicatorModel, Scatter
 
 WORST_COUNT = 5
-_Z_90 = 1.645
-_DRAWS = 2000
-_WIDEST = 10.0  # keeps the bounds finite
+_DRAWS, _STRATA = 2000, 50
+_WIDEST = 3.0  # as a standard deviation of a logarithm; keeps the bounds finite
 
-# Standard deviations of the logarithm, for what the leaders can't show. They are judgements.
-_IMPUTED = 0.15  # the turbine may have stood still, or run, unlike the others
-_BLIND = 0.6  # the wind of a silent stretch is unknown
-_LOG_DEL_OUT_OF_RANGE = 0.08  # these two are on the DEL, so they grow with the exponent
-_LOG_DEL_SIMULATED = 0.05
+
+@dataclass(frozen=True)
+class Weights:
+    """From each sign of error that a model and its ledger give, to the error's true size.
+
+    `python -m benchmarks.calibration` finds them on simulated farms of several machines.
+    """
+
+    steady_scatter: float = 0.7
+    stop_scatter: float = 1.0
+    steady_doubt: float = 0.5
+    stop_doubt: float = 1.0
+    between_turbines: float = 1.0
+    out_of_range: float = 0.05  # in log DEL, on top of the doubt that grows with the distance
+    imputed: float = 0.3  # the turbine may have stood still, or run, unlike the others
+    blind: float = 1.0  # the wind of a silent stretch is unknown
+
+
+CALIBRATED = Weights()
+# Of the variance of a law's error. The rest differs between turbines, as their conditions do.
+_SHARED_DOUBT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,50 +46,85 @@ class Intervals:
     probability_above_median: Floats
 
 
-def intervals(totals: pl.DataFrame, uncertainty: Uncertainty | None, wohler_m: float) -> Intervals:
-    """For one indicator's totals. The measured part is exact and the rest lognormal."""
-    measured = totals["damage_measured"].to_numpy()
-    modelled = np.maximum(totals["damage"].to_numpy() - measured, 0)
-    # Without a model, only turbines that were measured throughout have a total.
-    known = uncertainty or Uncertainty(0.0, 0.0, 0.0, {}, {}, 0.0, 0)
+@lru_cache(maxsize=4)
+def _normal(turbines: int) -> Floats:
+    """Standard normal values by cause, draw and turbine. The last column is what all share.
 
-    def share(column: str) -> Floats:
-        return np.asarray(
-            np.minimum(totals[column].to_numpy(), modelled) / np.maximum(modelled, 1e-300)
-        )
+    Every stratum of the shared values meets the whole range of each turbine's own, which makes
+    the bounds steadier than plain random draws would.
+    """
+    rng, quantiles = np.random.default_rng(0), ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    own = np.broadcast_to(quantiles.reshape(-1, _STRATA, 1), (_DRAWS // _STRATA, _STRATA, turbines))
 
-    worst_case = max(known.by_turbine.values(), default=0.0)
-    own = np.array([known.by_turbine.get(turbine, worst_case) for turbine in totals["turbine"]])
-    scatter = np.sqrt(totals["unmeasured_damage_squares"].to_numpy()) / np.maximum(modelled, 1e-300)
-    thin = sum(
-        np.log1p(share(f"damage_{case}") * np.expm1(spread)) ** 2
-        for case, spread in sorted(known.by_thin_case.items())
-    )
-    unmeasured_time = np.maximum(0, 1 - known.measured_windows / totals["windows"].to_numpy())
-    apart = np.sqrt(
-        known.transfer**2
-        + own**2
-        + thin
-        + np.log1p((known.window_scatter * scatter) ** 2)
-        + (_IMPUTED * share("damage_imputed")) ** 2
-        + (_LOG_DEL_OUT_OF_RANGE * wohler_m * share("damage_out_of_range")) ** 2
-    )
-    together = np.sqrt(
-        known.level**2
-        + (known.other_periods * unmeasured_time) ** 2
-        + (_BLIND * share("damage_blind")) ** 2
-        + (_LOG_DEL_SIMULATED * wohler_m * share("damage_simulated")) ** 2
-    )
-    apart, together = np.minimum(apart, _WIDEST), np.minimum(together, _WIDEST)
-    margin = np.exp(_Z_90 * np.hypot(apart, together))
+    def of_one_cause() -> Floats:
+        mixed = rng.permuted(rng.permuted(own, axis=1), axis=0).swapaxes(0, 1)
+        return rng.permutation(np.column_stack([mixed.reshape(_DRAWS, turbines), quantiles]))
+
+    return np.array([of_one_cause() for _ in range(4)], dtype=np.float32)
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return np.asarray(np.maximum(part, 0) / np.maximum(whole, 1e-300))
+
+
+def _factors(normal: Floats, own: Floats, shared: Floats) -> Floats:
+    """From the variances of a logarithm."""
+    own, shared = (np.minimum(np.sqrt(each), _WIDEST) for each in (own, shared))
+    return np.exp(normal[:, :-1] * own + normal[:, -1:] * shared)
+
+
+def _drawn(totals: pl.DataFrame, scatter: Scatter, wohler_m: float, weights: Weights) -> Floats:
+    """By draw and turbine, the damage that was not measured."""
+
+    def column(name: str) -> Floats:
+        return totals[name].to_numpy()
+
+    def part(damage: Floats, squares: Floats, doubt: Floats, normal: Floats, of: str) -> Floats:
+        by_window = getattr(weights, f"{of}_scatter") * getattr(scatter, of)
+        by_chance = np.log1p((by_window * _ratio(np.sqrt(np.maximum(squares, 0)), damage)) ** 2)
+        by_law = (getattr(weights, f"{of}_doubt") * wohler_m * _ratio(doubt, damage)) ** 2
+        own, shared = by_chance + (1 - _SHARED_DOUBT) * by_law, _SHARED_DOUBT * by_law
+        # The ledger holds the mean over a window's scatter, which lies above its median.
+        return np.asarray(damage * np.exp(-by_chance / 2) * _factors(normal, own, shared))
+
+    normal, blind = _normal(totals.height), column("damage_blind")
+    unmeasured = np.maximum(column("damage") - column("damage_measured"), 0)
+    every = unmeasured - blind, column("unmeasured_damage_squares"), column("unmeasured_doubt")
+    stops = [column(f"unmeasured_stop_{name}") for name in ("damage", "damage_squares", "doubt")]
+    damage, squares, doubt = np.maximum(np.subtract(every, stops), 0)
+    drawn = part(damage, squares, doubt, normal[0], "steady")
+    drawn += part(stops[0], stops[1], stops[2], normal[1], "stop")
+    drawn += blind * _factors(normal[2], np.zeros(1), np.array([weights.blind**2]))
+
+    lasting = (weights.between_turbines * wohler_m * scatter.between_turbines) ** 2
+    imputed = (weights.imputed * _ratio(column("damage_imputed") - blind, unmeasured)) ** 2
+    unseen = weights.out_of_range * wohler_m * _ratio(column("damage_out_of_range"), unmeasured)
+    leaders = max(int(np.count_nonzero(column("damage_measured"))), 1)
+    return drawn * _factors(normal[3], lasting + imputed + unseen**2, np.array([lasting / leaders]))
+
+
+def _bounds_and_draws(
+    totals: pl.DataFrame, scatter: Scatter, wohler_m: float, weights: Weights
+) -> tuple[Floats, Floats, Floats]:
+    measured, damage = totals["damage_measured"].to_numpy(), totals["damage"].to_numpy()
+    drawn = _drawn(totals, scatter, wohler_m, weights)
+    low, high = np.quantile(drawn, [0.05, 0.95], axis=0)
     # Where the model misses the leaders, it misses the others in the same direction.
     predicted, compared = (totals[f"damage_{name}"].sum() for name in ("predicted", "compared"))
     miss = float(compared) / float(predicted) if predicted and compared else 1.0
-    low, high = modelled / margin * min(miss, 1), modelled * margin * max(miss, 1)
+    low, high = measured + low * min(miss, 1), measured + high * max(miss, 1)
+    return np.minimum(low, damage), np.maximum(high, damage), measured + drawn
 
-    normal = np.random.default_rng(0).standard_normal((_DRAWS, len(measured) + 1))
-    drawn = measured + modelled * np.exp(normal[:, 1:] * apart + normal[:, :1] * together)
-    cutoff = np.sort(drawn, axis=1)[:, -min(WORST_COUNT, len(measured))]
+
+def intervals(
+    totals: pl.DataFrame, model: IndicatorModel, weights: Weights = CALIBRATED
+) -> Intervals:
+    """For one indicator's totals. Measured damage is taken as exact."""
+    if model.scatter:
+        low, high, drawn = _bounds_and_draws(totals, model.scatter, model.wohler_m, weights)
+    else:
+        low, high, drawn = bounds_and_draws(totals, model.uncertainty, model.wohler_m, _DRAWS)
+    cutoff = np.sort(drawn, axis=1)[:, -min(WORST_COUNT, totals.height)]
     among_worst = (drawn >= cutoff[:, None]).mean(axis=0)
     above_median = (drawn > np.median(drawn, axis=1, keepdims=True)).mean(axis=0)
-    return Intervals(measured + low, measured + high, among_worst, above_median)
+    return Intervals(low, high, among_worst, above_median)

@@ -140,7 +140,7 @@ def _long_term(
     if (outside := usual.share_outside.max()) > _NOTABLE_SHARE:
         notes.append(
             f"up to {outside:.0%} of the long-term damage comes from wind outside the training "
-            "range, where the model understates it."
+            "range, where the model is less certain."
         )
     variance = (
         _LOG_DEL_CLIMATE**2
@@ -159,7 +159,7 @@ def _design_notes(design: DesignDamage) -> list[str]:
     if (design.share_outside or 0) > _NOTABLE_SHARE:
         return [
             f"{design.share_outside:.0%} of the wind class's damage lies outside the training "
-            "range. The model understates that part, so life used is likely overstated."
+            "range, where the model is less certain, and so is life used."
         ]
     return []
 

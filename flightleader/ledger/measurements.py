@@ -10,8 +10,9 @@ from flightleader.farm.config import Farm
 from flightleader.farm.grid import Grid, in_constant_run, near, shifted
 from flightleader.farm.states import State
 from flightleader.models.bundle import GaugeScreen, IndicatorModel
+from flightleader.models.clipped import log_del, outside_training
 from flightleader.models.features import Features, matrix
-from flightleader.models.inference import Graphs, log_del, outside_training
+from flightleader.models.inference import Graphs
 
 FLAGS = (
     None,
@@ -42,6 +43,12 @@ class Measurements:
     @property
     def accepted(self) -> Mask:
         return np.asarray((self.flags == 0) & ~np.isnan(self.dels))
+
+    def without(self, column: int) -> "Measurements":
+        """As if that turbine had no gauge."""
+        gone = np.arange(self.dels.shape[1]) == column
+        dels, least, most = (np.where(gone, np.nan, x) for x in (self.dels, self.least, self.most))
+        return Measurements(dels, least, most, np.where(gone, 0, self.flags))
 
     def flagging(self, failed: Mask, flag: str) -> "Measurements":
         flags = np.where(failed & (self.flags == 0), FLAGS.index(flag), self.flags)

@@ -65,7 +65,7 @@ def _ranked(
     farm: Farm, totals: pl.DataFrame, indicator: str, bundle: Bundle | None
 ) -> pl.DataFrame:
     model, reference = model_for(farm, bundle, indicator), farm.config.reference_turbine
-    bounds = intervals(totals, model.uncertainty, model.wohler_m)
+    bounds = intervals(totals, model)
     damage, complete = pl.col("damage"), pl.col("windows_missing") == 0
     rows = totals.with_columns(
         damage_low=bounds.low,

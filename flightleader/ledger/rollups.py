@@ -12,6 +12,7 @@ from flightleader.farm.load_cases import LOAD_CASES
 from flightleader.fatigue.rainflow import join_residues
 from flightleader.ledger.measurements import preferred_rows
 from flightleader.ledger.tables import BLIND_RELATION, DAILY, SLOW_CYCLES, SOURCES
+from flightleader.models.estimate import STOPS
 from flightleader.tables import TIME
 
 
@@ -39,6 +40,9 @@ def daily_rollup(ledger: pl.DataFrame, indicators: Mapping[str, Indicator]) -> p
 
     exponent = np.array([indicators[name].wohler_m for name in names])[indicator]
     predicted = WINDOW_S * ledger["predicted_del"].fill_null(0).to_numpy() ** exponent
+    unmeasured = damage * (ledger["source"] != "measured").to_numpy()
+    of_stops = unmeasured * ledger["load_case"].is_in(STOPS).to_numpy()
+    doubt = ledger["del_doubt"].fill_null(0).to_numpy()
     columns = {
         "windows": total(None),
         "damage": total(damage),
@@ -47,7 +51,11 @@ def daily_rollup(ledger: pl.DataFrame, indicators: Mapping[str, Indicator]) -> p
         "damage_blind": damage_where(ledger["relation"] == BLIND_RELATION),
         "damage_predicted": total(predicted),
         "damage_compared": damage_where(ledger["predicted_del"].is_not_null()),
-        "unmeasured_damage_squares": total(damage**2 * (ledger["source"] != "measured").to_numpy()),
+        "unmeasured_damage_squares": total(unmeasured**2),
+        "unmeasured_doubt": total(unmeasured * doubt),
+        "unmeasured_stop_damage": total(of_stops),
+        "unmeasured_stop_damage_squares": total(of_stops**2),
+        "unmeasured_stop_doubt": total(of_stops * doubt),
     }
     for column, parts in (("source", SOURCES), ("load_case", LOAD_CASES)):
         subgroup = _codes(ledger[column], parts) * groups + group

@@ -6,7 +6,7 @@ from statistics import fmean
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats
+from flightleader.arrays import Floats, Ints
 from flightleader.clock import WINDOW_S, Span
 from flightleader.farm import conditions as farm_conditions
 from flightleader.farm.calibration import Calibration
@@ -18,12 +18,14 @@ from flightleader.farm.scada_checks import flag_names
 from flightleader.farm.states import State
 from flightleader.ledger.measurements import FLAGS, REACH_WINDOWS, measurements, screened
 from flightleader.ledger.tables import BLIND_RELATION, LEDGER, SOURCES, WINDOWS
-from flightleader.models.bundle import Bundle, GaugeScreen, IndicatorModel
+from flightleader.models import concurrence
+from flightleader.models.bundle import Bundle, GaugeScreen, IndicatorModel, Law, Relation
+from flightleader.models.estimate import PART_OF_CASE, PARTS, estimate_dels
 from flightleader.models.features import Features, features_of
-from flightleader.models.inference import activity_classifier, estimate_dels
+from flightleader.models.inference import activity_classifier
 
-_BEFORE = farm_conditions.WINDOWS_BEFORE + REACH_WINDOWS
-_AFTER = farm_conditions.WINDOWS_AFTER + REACH_WINDOWS
+_BEFORE = farm_conditions.WINDOWS_BEFORE + REACH_WINDOWS + concurrence.REACH_WINDOWS
+_AFTER = farm_conditions.WINDOWS_AFTER + REACH_WINDOWS + concurrence.REACH_WINDOWS
 
 
 def observations_needed(span: Span) -> Span:
@@ -89,6 +91,24 @@ def _usual_dels(model: IndicatorModel, turbines: tuple[str, ...]) -> Floats:
     return np.asarray((damage / WINDOW_S) ** (1 / model.wohler_m))
 
 
+def _with_concurrence(
+    model: IndicatorModel,
+    predicted: Floats,
+    measured: Floats,
+    cases: Ints,
+    turbines: tuple[str, ...],
+    features: Features,
+) -> Floats:
+    """The predicted DELs, corrected by how sound gauges differ from theirs at the time."""
+    dels, ratios = predicted, (measured / predicted) ** model.wohler_m
+    for part, shared in model.concurrence.items():
+        in_part = PART_OF_CASE[cases] == PARTS.index(part)
+        told = np.where(in_part, ratios, np.nan)
+        factors = concurrence.damage_factors(shared, told, turbines, features)
+        dels = np.where(in_part, predicted * factors ** (1 / model.wohler_m), dels)
+    return dels
+
+
 def _ledger_columns(
     farm: Farm,
     conditions: Conditions,
@@ -103,14 +123,22 @@ def _ledger_columns(
     measured = screened(
         measured, conditions.states, features, model, graphs, farm.config.checks.gauge_ratio
     )
-    accepted = measured.accepted[rows]
-    inputs = {name: values[rows] for name, values in features.items()}
-    estimate = estimate_dels(model, graphs, inputs, conditions.assumed_cases[rows])
+    reach, turbines = concurrence.REACH_WINDOWS, conditions.grid.turbines
+    around, inner = slice(rows.start - reach, rows.stop + reach), slice(reach, -reach)
+    inputs = {name: values[around] for name, values in features.items()}
+    cases = conditions.assumed_cases[around]
+    estimate = estimate_dels(model, graphs, inputs, cases)
+    # Where a leader's state is only assumed, its surprise may be that it stood still.
+    sound = measured.accepted & (conditions.states != State.UNKNOWN)
+    told = np.where(sound, measured.dels, np.nan)[around]
+    informed = _with_concurrence(model, estimate.dels, told, cases, turbines, inputs)[inner]
+    estimate, accepted = estimate.only(inner), measured.accepted[rows]
     blind = estimate.relation < 0
-    modelled = np.where(blind, _usual_dels(model, conditions.grid.turbines), estimate.dels)
+    modelled = np.where(blind, _usual_dels(model, turbines), informed)
     dels = np.where(accepted, measured.dels[rows], modelled)
 
-    simulated = np.array([*(relation.simulated for relation in model.relations), False])
+    relations: list[Law | Relation] = [*model.laws, *model.relations]
+    simulated = np.array([*(relation.simulated for relation in relations), False])
     chosen = {
         "measured": accepted,
         "missing": np.isnan(dels),
@@ -119,7 +147,7 @@ def _ledger_columns(
     }
     codes = [SOURCES.index(source) for source in chosen]
     sources = np.select(list(chosen.values()), codes, SOURCES.index("estimated"))
-    names = [None, BLIND_RELATION, *(relation.name for relation in model.relations)]
+    names = [None, BLIND_RELATION, *(relation.name for relation in relations)]
     return [
         pl.Series("del", dels.ravel()),
         pl.Series("damage", WINDOW_S * dels.ravel() ** model.wohler_m),
@@ -129,6 +157,7 @@ def _ledger_columns(
         pl.Series("out_of_range", (estimate.out_of_range & ~accepted).ravel()),
         pl.Series("predicted_del", np.where(accepted, estimate.dels, np.nan).ravel()),
         labels("gauge_flag", FLAGS, measured.flags[rows]),
+        pl.Series("del_doubt", np.where(accepted, np.nan, estimate.doubt).ravel()),
     ]
 
 

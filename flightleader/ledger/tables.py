@@ -38,6 +38,7 @@ LEDGER = Table(
         "out_of_range": pl.Boolean(),
         "predicted_del": FLOAT,  # what the model gives for a measured window
         "gauge_flag": TEXT,
+        "del_doubt": FLOAT,  # standard deviation of the law's error in the log DEL
     },
 )
 
@@ -54,7 +55,10 @@ DAILY = Table(
         "damage_blind": FLOAT,  # imputed without any wind data
         "damage_predicted": FLOAT,  # by the model, for the measured windows that it covers
         "damage_compared": FLOAT,  # measured in those same windows
+        # For the intervals. Doubt is damage times its `del_doubt`.
         "unmeasured_damage_squares": FLOAT,
+        "unmeasured_doubt": FLOAT,
+        **{f"unmeasured_stop_{part}": FLOAT for part in ("damage", "damage_squares", "doubt")},
     },
 )
 

@@ -14,12 +14,15 @@ from msgspec import Struct
 from flightleader.errors import InputError
 from flightleader.farm.calibration import Calibration
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "manifest.json"
 
 
 class Relation(Struct, frozen=True):
-    """Features to the logarithm of a DEL: the weighted mean of the graphs' outputs."""
+    """A clipped fit to the logarithm of a DEL: the weighted mean of the graphs' outputs.
+
+    The gauge screen is one. In format 1, so was every relation.
+    """
 
     name: str  # the load case, or the pool of cases, that it was fitted to
     method: str
@@ -34,11 +37,57 @@ class Relation(Struct, frozen=True):
 
 
 class Route(Struct, frozen=True):
-    """One way to a load case's DEL. The first whose features are all present is taken."""
+    """Format 1: one way to a load case's DEL. The first that has all its features is taken."""
 
     relation: int
     log_factor: float  # turns the typical DEL into the one that gives the expected damage
     unseen: bool = False  # the leaders have hardly been in this load case
+
+
+class Envelope(Struct, frozen=True):
+    """The conditions that a law was fitted in. See `models.envelope`."""
+
+    axes: list[str]
+    winds: list[float]  # the middle of each band that had data, over rated wind
+    lower: list[list[float]]  # by band and direction
+    upper: list[list[float]]
+
+
+class Law(Struct, frozen=True):
+    """Features to the logarithm of the DEL that gives one part of a window's expected damage."""
+
+    part: str  # "production", "parked", or the kind of start or stop whose swing this is
+    name: str
+    features: list[str]  # the first is the wind that it goes by
+    graph: str
+    log_factor: float  # added to the graph's output
+    envelope: Envelope
+    doubt: list[float]  # the fit's standard deviation at each of `physics.WIND_KNOTS`
+    windows: int
+    simulated: bool = False
+
+
+class Concurrence(Struct, frozen=True):
+    """How the errors of turbines go together at one time. See `models.concurrence`.
+
+    The first five are variances of measured over predicted damage.
+    """
+
+    weather: float  # shared by all turbines, for hours
+    moment: float  # shared by all, in one window
+    like_wake: float  # shared by turbines in like wakes, in one window
+    own_slow: float
+    own: float
+    most_ratio: float  # a higher one counts as this
+    usual_ratios: dict[str, float]  # by leader
+
+
+class Scatter(Struct, frozen=True):
+    """What the leaders showed of the errors that no law explains."""
+
+    steady: float  # one window's standard deviation over its expected damage
+    stop: float  # the same for a window with a start or stop
+    between_turbines: float  # the standard deviation of lasting differences in log DEL
 
 
 class GaugeScreen(Struct, frozen=True):
@@ -63,11 +112,11 @@ class Score(Struct, frozen=True):
     damage_ratio: float  # predicted over measured
     damage_ratio_low: float | None
     damage_ratio_high: float | None
-    damage_error: float  # the criterion of choice
+    damage_error: float  # summed block by block, so that errors of opposite sign don't cancel
 
 
 class Uncertainty(Struct, frozen=True):
-    """Standard deviations of the logarithm of estimated damage."""
+    """Format 1: standard deviations of the logarithm of estimated damage."""
 
     level: float  # shared by all turbines
     other_periods: float  # shared too, for damage from before or after the leaders' record
@@ -82,16 +131,24 @@ class IndicatorModel(Struct, frozen=True):
     wohler_m: float
     unit: str
     screen: GaugeScreen
-    problem: str | None = None  # why there are no relations
-    relations: list[Relation] = []
-    routes: dict[str, list[Route]] = {}
+    problem: str | None = None  # why it can't estimate
+    laws: list[Law] = []  # a window takes its part's first law that has all its features
+    concurrence: dict[str, Concurrence] = {}  # by part
+    scatter: Scatter | None = None
     # A window's mean damage, for windows of which nothing at all is known.
     usual_damage: dict[str, float] = {}
-    uncertainty: Uncertainty | None = None
     scores: list[Score] = []
     # Measured production windows: [wind speed in m/s, turbulence in %, count].
     capture: list[tuple[int, int, int]] = []
     notes: list[str] = []
+    # Format 1 has these in place of the laws, their concurrence and their scatter.
+    relations: list[Relation] = []
+    routes: dict[str, list[Route]] = {}
+    uncertainty: Uncertainty | None = None
+
+    @property
+    def can_estimate(self) -> bool:
+        return bool(self.laws or self.relations)
 
 
 class StatusClassifier(Struct, frozen=True):
@@ -136,10 +193,6 @@ class Bundle:
     @cached_property
     def version(self) -> str:
         return checksum(self.manifest_json)[:12]
-
-    @property
-    def is_complete(self) -> bool:
-        return all(model.relations for model in self.manifest.indicators.values())
 
     def to_bytes(self) -> bytes:
         files = {f"{name}.onnx": graph for name, graph in sorted(self.graphs.items())}
@@ -190,6 +243,7 @@ def _require_known_format(manifest_json: bytes, version: str) -> None:
 def _graph_names(manifest: Manifest) -> set[str]:
     names = {manifest.status_classifier.graph} if manifest.status_classifier else set()
     for model in manifest.indicators.values():
+        names.update(law.graph for law in model.laws)
         for relation in (*model.relations, model.screen.usual_del):
             names.update(relation.graphs if relation else ())
     return names

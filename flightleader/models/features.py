@@ -1,4 +1,4 @@
-"""The inputs that relations may use, by name."""
+"""What is known of each window, by name. `models.physics` derives more from these."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,6 +8,7 @@ from flightleader.arrays import Floats, Ints, Mask
 from flightleader.farm.conditions import Conditions
 from flightleader.farm.config import TurbineType
 from flightleader.farm.states import State
+from flightleader.farm.wakes import Wakes
 
 Features = Mapping[str, Floats]
 Cells = Mask | tuple[Ints, ...]
@@ -21,10 +22,8 @@ OPERATION = tuple(
 OWN_WIND = ("log_wind_speed", "log_wind_std")
 FREE_WIND = ("log_free_wind_speed", "log_free_wind_std")
 WAKE = ("wake_deficit", "wake_core", "wake_left_flank", "wake_right_flank")
-WAKE_GEOMETRY = ("wake_angle_deg", "wake_distance_d")
-SURFACE = ("log_wind_speed", "local_turbulence", "speed_deficit")
+ACCELERATION = ("tower_acceleration_std", "tower_side_acceleration_std")
 WAVES = ("wave_height_m", "wave_along_wind_m", "wave_across_wind_m")
-STATE = ("is_parked", "is_transient", "is_emergency")
 
 _AIR_KG_M3 = 1.225
 _POWER_COEFFICIENT = 0.44
@@ -34,18 +33,42 @@ def log_speed(speed_m_s: Floats) -> Floats:
     return np.log(speed_m_s + 0.2)  # finite in a calm
 
 
+def _rated_wind_cubed(turbine: TurbineType) -> float:
+    swept_m2 = np.pi * turbine.rotor_diameter_m**2 / 4
+    return 2000 * turbine.rated_power_kw / (_AIR_KG_M3 * swept_m2 * _POWER_COEFFICIENT)
+
+
+def turbine_features(turbine: TurbineType) -> dict[str, float]:
+    """The scales that make other features alike for turbines of every size."""
+    return {
+        "rated_wind_m_s": _rated_wind_cubed(turbine) ** (1 / 3),
+        "rated_power_kw": turbine.rated_power_kw,
+        "tip_m_s_per_rpm": np.pi * turbine.rotor_diameter_m / 60,
+    }
+
+
 def _wake_strength(speed_m_s: Floats, turbine: TurbineType) -> Floats:
     """1 up to rated wind. Above it the blades pitch, and thrust and wakes fall off."""
-    swept_m2 = np.pi * turbine.rotor_diameter_m**2 / 4
-    rated_cubed = 2000 * turbine.rated_power_kw / (_AIR_KG_M3 * swept_m2 * _POWER_COEFFICIENT)
+    rated_cubed = _rated_wind_cubed(turbine)
     thrust = 0.8 * rated_cubed / np.maximum(speed_m_s**3, rated_cubed)
     return np.asarray(np.sqrt((1 - np.sqrt(1 - thrust)) / (1 - np.sqrt(0.2))))
+
+
+def wake_features(wakes: Wakes, free_m_s: Floats, turbine: TurbineType) -> dict[str, Floats]:
+    strength = _wake_strength(free_m_s, turbine)
+    return {
+        "wake_deficit": strength * wakes.deficit,
+        "wake_core": strength * wakes.core,
+        "wake_left_flank": strength * wakes.left_flank,
+        "wake_right_flank": strength * wakes.right_flank,
+        "wake_angle_deg": wakes.angle_deg,
+        "wake_distance_d": wakes.distance_d,
+    }
 
 
 def features_of(conditions: Conditions, turbine: TurbineType) -> dict[str, Floats]:
     """Arrays of the grid's shape, NaN where a feature is unknown."""
     signals, inflow, states = conditions.signals, conditions.inflow, conditions.assumed_states
-    wakes, strength = inflow.wakes, _wake_strength(inflow.speed_m_s, turbine)[:, None]
     misalignment = np.radians(conditions.wave_direction_deg - inflow.direction_deg)
     per_window = {
         "free_wind_speed": inflow.speed_m_s,
@@ -57,21 +80,21 @@ def features_of(conditions: Conditions, turbine: TurbineType) -> dict[str, Float
         "wave_across_wind_m": conditions.wave_height_m * np.abs(np.sin(misalignment)),
     }
     return {
-        **{name: signals[name] for name in OPERATION},
+        **{name: signals[name] for name in (*OPERATION, *ACCELERATION)},
+        **{name: np.broadcast_to(x, states.shape) for name, x in turbine_features(turbine).items()},
+        "wind_speed_mean": signals["wind_speed_mean"],
+        "wind_speed_std": signals["wind_speed_std"],
         "log_wind_speed": log_speed(signals["wind_speed_mean"]),
         "log_wind_std": log_speed(signals["wind_speed_std"]),
         **{name: np.broadcast_to(row[:, None], states.shape) for name, row in per_window.items()},
+        # These two serve models of bundle format 1.
         "local_turbulence": signals["wind_speed_std"] / np.maximum(signals["wind_speed_mean"], 0.5),
         "speed_deficit": conditions.speed_deficit,
-        "wake_deficit": strength * wakes.deficit,
-        "wake_core": strength * wakes.core,
-        "wake_left_flank": strength * wakes.left_flank,
-        "wake_right_flank": strength * wakes.right_flank,
-        "wake_angle_deg": wakes.angle_deg,
-        "wake_distance_d": wakes.distance_d,
-        "turbines_upwind": wakes.turbines_upwind,
+        **wake_features(inflow.wakes, inflow.speed_m_s[:, None], turbine),
         "is_parked": (states == State.PARKED).astype(float),
         "is_transient": (states > State.PARKED).astype(float),
+        "is_startup": (states == State.STARTUP).astype(float),
+        "is_shutdown": (states == State.SHUTDOWN).astype(float),
         "is_emergency": (states == State.EMERGENCY).astype(float),
     }
 

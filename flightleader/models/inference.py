@@ -1,24 +1,21 @@
 """Running a bundle's graphs through onnxruntime."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import onnxruntime
 
-from flightleader.arrays import Floats, Ints, Mask
+from flightleader.arrays import Floats
 from flightleader.farm.conditions import ActivityClassifier
 from flightleader.farm.grid import Signals
-from flightleader.farm.load_cases import LOAD_CASES
-from flightleader.models.bundle import Bundle, IndicatorModel, Relation
-from flightleader.models.features import Features, matrix
+from flightleader.models.bundle import Bundle
+from flightleader.models.features import matrix
 
 Graphs = Mapping[str, bytes]
 
-_BATCH_ROWS = 4096  # keeps a network's layers in the processor's cache
-_RANGE_SLACK = 0.05
+_BATCH_ROWS = 512  # keeps a graph's intermediate results in the processor's cache
 
 onnxruntime.disable_telemetry_events()
 
@@ -42,52 +39,6 @@ def run_graph(graph: bytes, inputs: Floats) -> Floats:
     for start in range(0, len(rows), _BATCH_ROWS):
         batch = slice(start, start + _BATCH_ROWS)
         result[batch] = session.run(None, {port.name: rows[batch]})[0].ravel()
-    return result
-
-
-def log_del(relation: Relation, graphs: Graphs, inputs: Floats) -> Floats:
-    clipped = np.clip(inputs, relation.lower, relation.upper)
-    result = np.zeros(len(inputs))
-    for name, weight in zip(relation.graphs, relation.weights, strict=True):
-        if weight:
-            result += weight * np.clip(run_graph(graphs[name], clipped), *relation.log_del_bounds)
-    return result
-
-
-def outside_training(relation: Relation, inputs: Floats) -> Mask:
-    lower, upper = np.array(relation.lower), np.array(relation.upper)
-    slack = _RANGE_SLACK * (upper - lower)
-    return np.asarray(((inputs < lower - slack) | (inputs > upper + slack)).any(axis=1))
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    dels: Floats  # NaN where no relation had its inputs
-    relation: Ints  # place in the model's relations, or -1
-    out_of_range: Mask
-
-
-def estimate_dels(
-    model: IndicatorModel, graphs: Graphs, features: Features, cases: Ints
-) -> Estimate:
-    result = Estimate(
-        np.full(cases.shape, np.nan), np.full(cases.shape, -1), np.zeros(cases.shape, dtype=bool)
-    )
-    for code, case in enumerate(LOAD_CASES):
-        waiting = np.nonzero(cases == code)
-        for route in model.routes.get(case, ()):
-            if not len(waiting[0]):
-                break
-            relation = model.relations[route.relation]
-            inputs = matrix(features, relation.features, waiting)
-            whole = ~np.isnan(inputs).any(axis=1)
-            cells = tuple(index[whole] for index in waiting)
-            waiting = tuple(index[~whole] for index in waiting)
-            if whole.any():
-                inputs = inputs if whole.all() else inputs[whole]
-                result.dels[cells] = np.exp(log_del(relation, graphs, inputs) + route.log_factor)
-                result.relation[cells] = route.relation
-                result.out_of_range[cells] = outside_training(relation, inputs) | route.unseen
     return result
 
 

@@ -11,7 +11,10 @@ from flightleader.farm.conditions import Conditions
 from flightleader.farm.config import Farm
 from flightleader.farm.grid import Observations
 from flightleader.ledger.measurements import Measurements, measurements
+from flightleader.models.estimate import PART_OF_CASE, PARTS
 from flightleader.models.features import Features, features_of
+from flightleader.models.physics import Quantities
+from flightleader.training.targets import Targets
 
 _FLEET_CELLS = 150_000
 _LEADER_CELLS = 220_000  # four leader-years; older measurements are left out
@@ -106,13 +109,42 @@ def gather(
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """One indicator's accepted leader windows, one row each, in time order."""
+    """One indicator's accepted leader windows in time order, or its simulated ones."""
 
     wohler_m: float
     log_del: Floats
-    usual_log_del: Floats  # by the gauge screen
     time_us: Ints
     leader: Ints
     leader_names: tuple[str, ...]
     cases: Ints
     features: Features
+
+    @property
+    def quantities(self) -> Quantities:
+        return Quantities(self.features)
+
+    def in_parts(self, parts: Sequence[str]) -> Mask:
+        return np.isin(PART_OF_CASE[self.cases], [PARTS.index(part) for part in parts])
+
+    def only(self, rows: Mask) -> "Examples":
+        return Examples(
+            self.wohler_m,
+            self.log_del[rows],
+            self.time_us[rows],
+            self.leader[rows],
+            self.leader_names,
+            self.cases[rows],
+            self.quantities.only(rows),
+        )
+
+    def targets(self) -> Targets:
+        zeros = np.zeros(len(self.log_del))
+        return Targets(
+            self.quantities,
+            self.log_del,
+            self.wohler_m,
+            self.time_us,
+            self.leader,
+            zeros + 1,
+            zeros,
+        )

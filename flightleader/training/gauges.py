@@ -1,6 +1,7 @@
 """Learning what a sound gauge reads, from data in which some gauges may not be sound."""
 
 import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor
 
 from flightleader.arrays import Floats, Mask
 from flightleader.farm.states import State
@@ -9,7 +10,6 @@ from flightleader.models.bundle import GaugeScreen, Relation
 from flightleader.models.features import FREE_WIND, OWN_WIND, matrix
 from flightleader.training.dataset import Cells
 from flightleader.training.export import export
-from flightleader.training.methods import TREES, boosted_trees
 
 # Neither time nor turbine is among them, so a fault can't explain itself.
 _FEATURES = (
@@ -68,13 +68,21 @@ def fit_screen(
     # Every high load stays in the sample: a thinned storm would look like a fault.
     sample = np.arange(len(target)) % -(-len(target) // _MOST_WINDOWS) == 0
     sample |= np.nan_to_num(inputs[:, 0]) > np.nanquantile(inputs[:, 0], 0.97)
-    trees = boosted_trees(int(sample.sum()), seed, loss="absolute_error")
-    trees.set_params(min_samples_leaf=int(np.clip(len(target) // 8, 10, 40)), learning_rate=0.2)
+    trees = HistGradientBoostingRegressor(
+        loss="absolute_error",
+        max_iter=50,
+        learning_rate=0.2,
+        max_leaf_nodes=int(np.clip(sample.sum() // 100, 5, 16)),
+        min_samples_leaf=int(np.clip(len(target) // 8, 10, 40)),
+        max_bins=63,
+        early_stopping=False,
+        random_state=seed,
+    )
     trees.fit(inputs[sample].astype(np.float32), target[sample])
     usual = trees.predict(inputs)
     relation = Relation(
         name="usual",
-        method=TREES,
+        method="boosted trees",
         features=names,
         lower=np.nanmin(inputs, axis=0).tolist(),
         upper=np.nanmax(inputs, axis=0).tolist(),

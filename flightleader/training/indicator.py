@@ -1,48 +1,57 @@
 """Everything that is learned for one indicator."""
 
+from dataclasses import replace as changed
+
 import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from flightleader.arrays import Floats, Mask
+from flightleader.clock import WINDOW_S
 from flightleader.farm.config import Farm
 from flightleader.farm.load_cases import LoadCase
 from flightleader.farm.states import State
 from flightleader.ledger.measurements import Measurements, screened
-from flightleader.models.bundle import GaugeScreen, IndicatorModel
-from flightleader.models.features import matrix
-from flightleader.models.inference import Graphs, log_del
-from flightleader.training.candidates import LEAST_WINDOWS
+from flightleader.models.bundle import GaugeScreen, IndicatorModel, Score
+from flightleader.models.estimate import PART_OF_CASE, PARTS, PRODUCTION, estimate_dels
+from flightleader.models.inference import Graphs
+from flightleader.training import simulated
 from flightleader.training.dataset import Cells, Dataset, Examples
+from flightleader.training.errors import fit_concurrence, fit_scatter
 from flightleader.training.gauges import fit_screen
-from flightleader.training.relations import RelationFitter
-from flightleader.training.simulated import fill_thin_cases, from_simulations, widened
-from flightleader.training.simulated_relations import SimulatedRelations
-from flightleader.training.uncertainty import estimate_uncertainty, window_damage
+from flightleader.training.inputs import known_names
+from flightleader.training.laws import LEAST_WINDOWS, Teaching, fit_laws
+from flightleader.training.residual import QUICK, THOROUGH
+from flightleader.training.validation import TIME_FOLDS, scores_of, time_blocks
 
 _NO_LEADERS = "no turbine is named in `leaders`, so no measured load is used"
+_NO_SIGNALS = "the leaders have no wind or operating signal that the other turbines share"
+_FEW_WINDOWS = 10  # with fewer, a part's law is more prior than measurement
 
 
-def _examples(
-    measured: Measurements, leaders: Cells, screen: GaugeScreen, graphs: Graphs, wohler_m: float
-) -> Examples:
+def _screened(
+    farm: Farm, name: str, measured: Measurements, leaders: Cells, graphs: dict[str, bytes]
+) -> tuple[IndicatorModel, Examples, str | None]:
+    """A model with its gauge screen, the windows that pass, and why they can't carry a law."""
+    settings, config = farm.config.indicators[name], farm.config
+    screen = fit_screen(measured, leaders, config.training.seed, graphs)
+    model = IndicatorModel(settings.wohler_m, settings.unit, screen)
+    ratio = config.checks.gauge_ratio
+    measured = screened(measured, leaders.states, leaders.features, model, graphs, ratio)
     usable = measured.accepted & (leaders.states != State.UNKNOWN)
     if usable.sum() < LEAST_WINDOWS:  # the leaders may have wind data and no operating signal
         usable = measured.accepted
     window, leader = np.nonzero(usable)
-    usual = np.log(measured.dels[usable])
-    if screen.usual_del:
-        inputs = matrix(leaders.features, screen.usual_del.features, usable)
-        usual = log_del(screen.usual_del, graphs, inputs)
-    return Examples(
-        wohler_m,
+    examples = Examples(
+        settings.wohler_m,
         np.log(measured.dels[usable]),
-        usual,
         leaders.time_us[window],
         leader,
         leaders.turbines,
         leaders.cases[usable],
         {name: values[usable] for name, values in leaders.features.items()},
     )
+    return model, examples, _obstacle(measured, examples) if leaders.turbines else _NO_LEADERS
 
 
 def _obstacle(measured: Measurements, examples: Examples) -> str | None:
@@ -55,12 +64,48 @@ def _obstacle(measured: Measurements, examples: Examples) -> str | None:
             f"{count} usable leader window(s) are too little to train on; at least "
             f"{LEAST_WINDOWS} are needed" + (f" ({flagged} were flagged)" if flagged else "")
         )
-    if np.count_nonzero(examples.cases != LoadCase.PARKED) < LEAST_WINDOWS:
+    if np.count_nonzero(examples.in_parts([PRODUCTION])) < LEAST_WINDOWS:
         return (
             "the leaders have hardly run yet, and idling is too little to train on; if they "
             "have run, check the unit of their power"
         )
     return None
+
+
+def _predicted(model: IndicatorModel, graphs: Graphs, examples: Examples) -> Floats:
+    return np.log(estimate_dels(model, graphs, examples.features, examples.cases).dels)
+
+
+def _by_fit_to(teaching: Teaching, seen: Examples, unseen: Examples) -> Floats:
+    """Log DELs, or NaN. The fit is the quick one, so the scores are a little pessimistic."""
+    teaching = changed(teaching, graphs=dict(teaching.graphs))
+    laws = fit_laws(teaching, seen, QUICK, with_fallbacks=False)
+    model = IndicatorModel(seen.wohler_m, "", GaugeScreen(), laws=laws)
+    return _predicted(model, teaching.graphs, unseen)
+
+
+def _held_out_by_time(teaching: Teaching, examples: Examples) -> Floats:
+    fold, predicted = time_blocks(examples.time_us) % TIME_FOLDS, np.empty(len(examples.log_del))
+    for number in np.unique(fold):
+        seen: Mask = fold != number
+        predicted[~seen] = _by_fit_to(teaching, examples.only(seen), examples.only(~seen))
+    return predicted
+
+
+def _leader_scores(
+    farm: Farm, data: Dataset, name: str, teaching: Teaching, examples: Examples
+) -> list[Score]:
+    """Each leader by a training that starts again without its gauge, from the screen on."""
+    scores, measured = [], data.measured[name]
+    for place, leader in enumerate(examples.leader_names):
+        unseen = examples.only(examples.leader == place)
+        if min(len(unseen.log_del), len(examples.log_del) - len(unseen.log_del)) < LEAST_WINDOWS:
+            continue
+        _, seen, problem = _screened(farm, name, measured.without(place), data.leaders, {})
+        if not problem:
+            afresh = changed(teaching, known=known_names(seen, data.fleet), priors={}, chosen={})
+            scores += scores_of(unseen, _by_fit_to(afresh, seen, unseen), f"leader {leader}")
+    return scores
 
 
 def _capture(examples: Examples) -> list[tuple[int, int, int]]:
@@ -76,13 +121,28 @@ def _capture(examples: Examples) -> list[tuple[int, int, int]]:
 
 
 def _usual_damage(model: IndicatorModel, graphs: Graphs, fleet: Cells) -> dict[str, float]:
-    damage = window_damage(model, graphs, fleet)
+    dels = estimate_dels(model, graphs, fleet.features, fleet.cases).dels
+    damage = WINDOW_S * dels**model.wohler_m
     counts, sums = np.count_nonzero(~np.isnan(damage), axis=0), np.nansum(damage, axis=0)
     return {
         turbine: float(total / count)
         for turbine, total, count in zip(fleet.turbines, sums, counts, strict=True)
         if count
     }
+
+
+def _notes_on_rare_parts(
+    model: IndicatorModel, examples: Examples, runs: Examples | None, fleet: Cells
+) -> list[str]:
+    from_runs = dict.fromkeys(law.part for law in model.laws if law.simulated)
+    counts = {
+        PARTS[code]: int(examples.in_parts([PARTS[code]]).sum())
+        for code in np.unique(PART_OF_CASE[fleet.cases])
+        if PARTS[code] not in from_runs
+    }
+    rare = ", ".join(f"{part} ({count})" for part, count in counts.items() if count < _FEW_WINDOWS)
+    note = f"the leaders measured few windows of {rare}, so these rest mostly on general physics."
+    return [note] * bool(rare) + [simulated.part_note(x, runs, examples) for x in from_runs if runs]
 
 
 def train_indicator(
@@ -92,43 +152,40 @@ def train_indicator(
     graphs: dict[str, bytes],
     simulations: pl.DataFrame | None = None,
 ) -> IndicatorModel:
-    settings, seed, leaders = farm.config.indicators[name], farm.config.training.seed, data.leaders
-    screen = fit_screen(data.measured[name], leaders, seed, graphs)
-    model = IndicatorModel(settings.wohler_m, settings.unit, screen)
-    ratio = farm.config.checks.gauge_ratio
-    measured = screened(data.measured[name], leaders.states, leaders.features, model, graphs, ratio)
-    examples = _examples(measured, leaders, screen, graphs, settings.wohler_m)
-    problem = _obstacle(measured, examples) if leaders.turbines else _NO_LEADERS
-    fitted = None if problem else RelationFitter(examples, data.fleet, seed, graphs).fit()
-    if fitted and not fitted.relations:
-        problem = "the leaders have no wind or operating signal that the other turbines share"
-        fitted = None
-    database = None
+    model, examples, problem = _screened(farm, name, data.measured[name], data.leaders, graphs)
+    teachers, runs = examples, None
     if simulations is not None and f"del:{name}" in simulations.columns:
-        database = SimulatedRelations(
-            simulations, name, settings.wohler_m, data.fleet, seed, graphs
-        )
-    if fitted:
-        model = replace(
-            model,
-            relations=fitted.relations,
-            routes=fitted.routes,
-            scores=fitted.scores,
-            notes=fitted.notes,
-            capture=_capture(examples),
-        )
-        model = fill_thin_cases(model, database, examples) if database else model
-    elif database:
-        problem = problem if farm.config.leaders else "the farm has no leader"
-        model = from_simulations(replace(model, problem=problem), database, examples)
-    else:
+        given = simulations, name, model.wohler_m, farm.turbine
+        runs = simulated.simulated_examples(*given, data.fleet)
+        if problem:
+            teachers = simulated.simulated_examples(*given)
+            problem = problem if farm.config.leaders else "the farm has no leader"
+            if lack := simulated.why_not_alone(runs):
+                return replace(model, problem=f"{problem}; {lack}")
+    elif problem:
         lack = "" if simulations is None else f"; the simulations have no column for {name}"
-        model = replace(model, problem=f"{problem}{lack}")
-    if model.problem:
-        return model
-    uncertainty = estimate_uncertainty(model, graphs, data, examples, fitted)
+        return replace(model, problem=f"{problem}{lack}")
+
+    teaching = Teaching(known_names(teachers, data.fleet), runs, farm.config.training.seed, graphs)
+    model = replace(model, laws=fit_laws(teaching, examples, THOROUGH))
+    if not model.laws:
+        return replace(model, problem=problem or _NO_SIGNALS)
+    model = replace(model, usual_damage=_usual_damage(model, graphs, data.fleet))
+    if runs and problem:
+        predicted = _predicted(model, graphs, runs)
+        return replace(
+            model,
+            laws=[replace(law, simulated=True) for law in model.laws],
+            scatter=fit_scatter(runs, predicted, predicted),
+            notes=simulated.notes_without_leaders(problem, runs, examples),
+        )
+    predicted, by_time = _predicted(model, graphs, examples), _held_out_by_time(teaching, examples)
+    by_leader = _leader_scores(farm, data, name, teaching, examples)
     return replace(
         model,
-        usual_damage=_usual_damage(model, graphs, data.fleet),
-        uncertainty=widened(uncertainty, database) if database and not fitted else uncertainty,
+        concurrence=fit_concurrence(examples, predicted),
+        scatter=fit_scatter(examples, predicted, by_time),
+        scores=scores_of(examples, by_time, "time") + by_leader,
+        capture=_capture(examples),
+        notes=_notes_on_rare_parts(model, examples, runs, data.fleet),
     )

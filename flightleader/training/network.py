@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from flightleader.arrays import Floats
-from flightleader.training.methods import Regressor
+from flightleader.training.export import Regressor
 
 
 def fit_smooth_network(

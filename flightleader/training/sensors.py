@@ -113,29 +113,6 @@ def common_north_offset(
     return (best, match(best)) if match(best) > 2 * CLEAR_WAKE_MATCH else (0.0, match(0.0))
 
 
-def anemometer_gains(farm: Farm, wind_m_s: Floats, power_kw: Floats) -> dict[str, float]:
-    """At part load, equal turbines that make equal power stand in equal wind."""
-    share = power_kw / farm.turbine.rated_power_kw
-    window, column = np.nonzero((share > 0.1) & (share < 0.7) & (wind_m_s > 0))
-    gains = (
-        pl.DataFrame({"column": column, "share": share[window, column]})
-        .with_columns(wind=wind_m_s[window, column], level=(pl.col("share") * 100).floor())
-        .with_columns(ratio=pl.col("wind") / pl.col("wind").median().over("level"))
-        .group_by("column")
-        .agg(pl.col("ratio").median(), pl.len())
-        .filter(pl.col("len") >= _LEAST_WINDOWS)
-        .sort("column")
-    )
-    if gains.height < _LEAST_TURBINES:
-        return {}
-    # Beyond a quarter it is a derated turbine, not an anemometer.
-    return {
-        farm.layout.turbines[column]: round(ratio, 4)
-        for column, ratio, _ in gains.iter_rows()
-        if abs(ratio - 1) < 0.25
-    }
-
-
 def mast_transfer(
     speed_m_s: Floats, turbulence: Floats, mast_m_s: Floats, mast_std_m_s: Floats
 ) -> MastTransfer | None:

@@ -9,8 +9,7 @@ from flightleader.arrays import Floats
 from flightleader.farm.conditions import RULED_ACTIVITY
 from flightleader.models.bundle import StatusClassifier
 from flightleader.models.features import OPERATION, matrix
-from flightleader.training.export import export
-from flightleader.training.methods import Regressor
+from flightleader.training.export import Regressor, export
 
 SIGNALS = ("wind_speed_mean", *(name for name in OPERATION if not name.endswith(("skew", "kurt"))))
 _LEAST_PER_CLASS = 20

@@ -1,12 +1,10 @@
 """From a farm's observations to a model bundle."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
 from msgspec.structs import replace
-from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from flightleader.arrays import Floats, Mask
@@ -17,10 +15,11 @@ from flightleader.farm.conditions import Conditions
 from flightleader.farm.config import Farm
 from flightleader.farm.grid import Observations, weather_series
 from flightleader.farm.states import State, activity_from_flags, activity_from_statistics
+from flightleader.farm.wakes import trace_wakes
 from flightleader.feedback import Feedback
 from flightleader.ledger.settle import conditions_for
 from flightleader.models.bundle import FORMAT_VERSION, Bundle, Manifest
-from flightleader.training import sensors, status
+from flightleader.training import gains, sensors, status
 from flightleader.training.dataset import every_nth, gather, rows_at_stride, stacked
 from flightleader.training.indicator import train_indicator
 
@@ -46,8 +45,10 @@ def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats
             ]
             for turbine in turbines
         }
-    gains = sensors.anemometer_gains(farm, producing["wind_speed_mean"], power_kw)
-    return Calibration(offsets, gains, wake_match=match, common_offset_deg=common_deg)
+    diameter_m, running = farm.turbine.rotor_diameter_m, ~np.isnan(power_kw)
+    wakes = trace_wakes(farm.layout, diameter_m, direction_deg - common_deg, running)
+    wind_gains, spread_gains = gains.sensor_gains(farm, producing, wakes.core)
+    return Calibration(offsets, wind_gains, None, match, common_deg, spread_gains)
 
 
 def _with_sensors(
@@ -66,7 +67,7 @@ def _with_sensors(
                 name: np.where(
                     conditions.states[rows] == State.PRODUCTION, signals[name][rows], np.nan
                 )
-                for name in ("nacelle_direction_mean", "wind_speed_mean", "power_mean")
+                for name in ("nacelle_direction_mean", *gains.SIGNALS)
             }
         )
         rows = rows_at_stride(conditions, span, every_nth(windows, count, _STATUS_CELLS))
@@ -133,10 +134,8 @@ def train(
                 yield span, observations, conditions_for(farm, observations, span, so_far)
                 advance(1)
 
-    # One thread is the quickest on problems this small, and adds in a fixed order. The networks
-    # stop after a set number of rounds on purpose.
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # One thread is the quickest on problems this small, and adds in a fixed order.
+    with threadpool_limits(1):
         manifest, has_mast = _with_sensors(
             farm, windows, months("Calibrating sensors"), manifest, graphs
         )

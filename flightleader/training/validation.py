@@ -6,11 +6,14 @@ import numpy as np
 
 from flightleader.arrays import Floats, Ints, Mask
 from flightleader.clock import DAY_US
+from flightleader.farm.load_cases import LOAD_CASES
 from flightleader.models.bundle import Score
+from flightleader.training.dataset import Examples
 
 TIME_FOLDS = 3
 _BLOCKS = 12
 _RESAMPLES = 400
+_METHOD = "physics and residual"
 
 
 def time_blocks(time_us: Ints) -> Ints:
@@ -19,12 +22,6 @@ def time_blocks(time_us: Ints) -> Ints:
     units = days if len(np.unique(days)) >= _BLOCKS else time_us
     earlier = np.searchsorted(np.sort(units), units)
     return np.unique(earlier * _BLOCKS // len(units), return_inverse=True)[1]
-
-
-def log_factor(measured: Floats, predicted: Floats, wohler_m: float) -> float:
-    """What to add to predicted log DELs so that their damage adds up to the measured."""
-    sums = [np.logaddexp.reduce(wohler_m * values) for values in (measured, predicted)]
-    return float(sums[0] - sums[1]) / wohler_m
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +65,7 @@ class HeldOut:
         draws = np.random.default_rng(0).integers(len(measured), size=(_RESAMPLES, len(measured)))
         return np.asarray(predicted[draws].sum(axis=1) / measured[draws].sum(axis=1))
 
-    def score(self, load_case: str, method: str, held_out: str, chosen: bool) -> Score:
+    def score(self, load_case: str, held_out: str) -> Score:
         measured, predicted = np.exp(self.measured), np.exp(self.predicted)
         r2 = low = high = None
         if len(measured) > 2 and measured.std() > 0:
@@ -77,9 +74,9 @@ class HeldOut:
             low, high = np.quantile(self.resampled_ratios(), [0.05, 0.95]).tolist()
         return Score(
             load_case,
-            method,
+            _METHOD,
             held_out,
-            chosen,
+            True,
             len(measured),
             r2,
             self.median_del_error,
@@ -88,3 +85,15 @@ class HeldOut:
             high,
             self.damage_error,
         )
+
+
+def scores_of(examples: Examples, predicted: Floats, held_out: str) -> list[Score]:
+    """By load case and for "all", of the windows that have a prediction."""
+    block = time_blocks(examples.time_us) * len(examples.leader_names) + examples.leader
+    test, known = (
+        HeldOut(examples.log_del, predicted, block, examples.wohler_m),
+        ~np.isnan(predicted),
+    )
+    cases = {case: known & (examples.cases == code) for code, case in enumerate(LOAD_CASES)}
+    groups = {**cases, "all": known}.items()
+    return [test.only(rows).score(case, held_out) for case, rows in groups if rows.any()]

@@ -8,7 +8,7 @@ from flightleader.demo import simulate
 from flightleader.farm.config import TurbineType
 from flightleader.farm.lifetime_settings import SiteWind
 from flightleader.ledger import climate
-from flightleader.models.inference import Estimate
+from flightleader.models.estimate import Estimate
 from tests.farms import row_farm
 
 TURBINE = TurbineType(rotor_diameter_m=100, rated_power_kw=2000)
@@ -43,7 +43,7 @@ def captured(bundle, percent):
 def test_a_wind_class_is_rayleigh_wind_with_normal_turbulence(trained, monkeypatch):
     def del_is_wind_std(model, graphs, features, cases):
         spread = features["free_wind_speed"] * features["turbulence_intensity"]
-        return Estimate(spread, cases, features["free_wind_speed"] > 20)
+        return Estimate(spread, cases, features["free_wind_speed"] > 20, 0 * spread)
 
     monkeypatch.setattr(climate, "estimate_dels", del_is_wind_std)
     calm, found = (

@@ -74,7 +74,37 @@ def test_a_flagged_measurement_is_estimated_like_any_other(day, factor, flag):
     found = settled(loads=scaled(observations.loads, here, factor))
     found = found.filter(here, indicator="blade_flap").row(0, named=True)
     assert (found["gauge_flag"], found["source"]) == (flag, "estimated")
-    assert found["del"] == pytest.approx(row["predicted_del"])
+    unmeasured = settled(loads=observations.loads.filter(~here))
+    assert found["del"] == pytest.approx(unmeasured.filter(here, indicator="blade_flap")["del"][0])
+    assert found["del"] == pytest.approx(row["predicted_del"], rel=0.25)
+
+
+def others(ledger, leaders):
+    return ledger.filter(~pl.col("turbine").is_in(leaders), indicator="blade_flap")
+
+
+@pytest.mark.parametrize("factor", [6, 0.01, -1])
+def test_a_flagged_gauge_informs_nobody(trained, day, factor):
+    observations, settled, here, _ = day
+    spoilt, absent = (
+        others(settled(loads=loads), trained.simulated.leaders)
+        for loads in (scaled(observations.loads, here, factor), observations.loads.filter(~here))
+    )
+    assert_frame_equal(spoilt, absent, check_exact=True)
+    assert not spoilt.equals(others(settled(), trained.simulated.leaders))
+
+
+def test_what_the_leaders_measure_informs_the_others_for_an_hour(trained, day):
+    observations, settled, _, row = day
+    now = pl.col("time") == row["time"]
+    before, after = (
+        others(settled(loads=scaled(observations.loads, now, factor)), trained.simulated.leaders)
+        for factor in (1, 1.05)
+    )
+    rise = before.select("time", rise=after["del"] / before["del"])
+    assert rise.filter(now)["rise"].is_between(1.002, 1.05).all()
+    apart_us = (pl.col("time") - row["time"]).dt.total_microseconds().abs()
+    assert rise.filter(apart_us > 3 * WINDOW_US)["rise"].to_numpy() == pytest.approx(1, rel=1e-12)
 
 
 def test_an_emergency_stop_is_kept(day):

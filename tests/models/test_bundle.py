@@ -5,7 +5,8 @@ import pytest
 from msgspec.structs import replace
 
 from flightleader.errors import InputError
-from flightleader.models.bundle import Bundle
+from flightleader.models.bundle import FORMAT_VERSION, Bundle
+from flightleader.models.estimate import PARTS
 
 
 def test_a_bundle_is_json_and_onnx_and_survives_storage(trained):
@@ -15,7 +16,8 @@ def test_a_bundle_is_json_and_onnx_and_survives_storage(trained):
     assert Bundle.from_bytes(bundle.to_bytes(), bundle.version).manifest == bundle.manifest
     model = bundle.manifest.indicators["blade_flap"]
     assert model.wohler_m == 10
-    assert all(len(each.features) == len(each.lower) == len(each.upper) for each in model.relations)
+    assert {law.part for law in model.laws} == set(PARTS)
+    assert {law.graph for law in model.laws} <= set(bundle.graphs)
     assert {"time", "leader T01"} <= {score.held_out for score in model.scores}
 
 
@@ -29,6 +31,7 @@ def test_corruption_is_refused(trained):
 
 
 def test_a_later_format_is_refused(trained):
-    later = Bundle.build(replace(trained.bundle.manifest, format_version=2), trained.bundle.graphs)
+    manifest = replace(trained.bundle.manifest, format_version=FORMAT_VERSION + 1)
+    later = Bundle.build(manifest, trained.bundle.graphs)
     with pytest.raises(InputError, match="Upgrade"):
         Bundle.from_bytes(later.to_bytes(), later.version)

@@ -125,10 +125,7 @@ def scaled(bundle, log_factor):
     models = {
         name: replace(
             model,
-            routes={
-                case: [replace(route, log_factor=route.log_factor + log_factor) for route in routes]
-                for case, routes in model.routes.items()
-            },
+            laws=[replace(law, log_factor=law.log_factor + log_factor) for law in model.laws],
         )
         for name, model in bundle.manifest.indicators.items()
     }

@@ -79,3 +79,26 @@ def test_status_is_learned_for_turbines_without_flags(simulated):
         .reshape(-1, 12)[:, 6:]
     )
     assert (found == truth)[found >= 0].mean() >= 0.99
+
+
+def scaled_on(turbine, factor, *columns):
+    return pl.col(columns) * pl.when(turbine=turbine).then(factor).otherwise(1)
+
+
+@pytest.mark.parametrize(("also_in_power", "gain"), [((), 1.05), (("power_std",), 1)])
+def test_an_anemometer_that_overstates_gusts_is_told_from_rougher_air(
+    simulated, also_in_power, gain
+):
+    scada = simulated.scada.with_columns(scaled_on("T06", 1.05, "wind_speed_std", *also_in_power))
+    found = calibrated(simulated, scada)[2].manifest.calibration.spread_gains["wind_speed_std"]
+    assert found["T06"] == pytest.approx(gain, abs=0.012)
+
+
+@pytest.mark.parametrize(("factor", "gain"), [(1.06, 1.06), (2, 1.03)])
+def test_a_small_excess_of_sway_is_put_down_to_the_sensor_and_a_large_one_is_not(
+    simulated, factor, gain
+):
+    scada = simulated.scada.with_columns(tower_acceleration_std=pl.col("power_std") / 5000)
+    scada = scada.with_columns(scaled_on("T06", factor, "tower_acceleration_std"))
+    found = calibrated(simulated, scada)[2].manifest.calibration.spread_gains
+    assert found["tower_acceleration_std"]["T06"] == pytest.approx(gain, abs=0.015)

@@ -12,7 +12,6 @@ from flightleader.feedback import Feedback
 from flightleader.ledger.settle import conditions_for
 from flightleader.models.features import WAVES
 from flightleader.tables import LOADS
-from flightleader.training.candidates import Problem
 from flightleader.training.train import train
 
 SCENARIO = Scenario(seed=3, rows=1, columns=3, days=20, raw_hours=0, faults=False, met_mast=True)
@@ -67,20 +66,14 @@ def with_waves(simulated):
         }.items()
     )
     weather = simulated.weather.with_columns(wave_height_m=swell).gather_every(6)
-    with pytest.MonkeyPatch.context() as patch:
-        # Networks take most of the time, and have no say in whether waves are kept.
-        patch.setattr(Problem, "_suits_network", lambda _: False)
-        _, bundle = trained_on(
-            simulated,
-            Observations(simulated.scada, loads=loads, weather=weather),
-            leaders=list(simulated.leaders),
-            indicators={"blade": {"wohler_m": 4}, "pile": {"wohler_m": 4}},
-        )
-
+    _, bundle = trained_on(
+        simulated,
+        Observations(simulated.scada, loads=loads, weather=weather),
+        leaders=list(simulated.leaders),
+        indicators={"blade": {"wohler_m": 4}, "pile": {"wohler_m": 4}},
+    )
     return {
-        name: bool(
-            set(model.relations[model.routes["free_stream"][0].relation].features) & set(WAVES)
-        )
+        name: bool(set(model.laws[0].features) & set(WAVES))
         for name, model in bundle.manifest.indicators.items()
     }
 

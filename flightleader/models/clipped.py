@@ -1,0 +1,50 @@
+"""Running clipped relations: the gauge screen, and the models of bundle format 1."""
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.farm.load_cases import LOAD_CASES
+from flightleader.models.bundle import IndicatorModel, Relation
+from flightleader.models.features import Features, matrix
+from flightleader.models.inference import Graphs, run_graph
+
+_RANGE_SLACK = 0.05
+
+
+def log_del(relation: Relation, graphs: Graphs, inputs: Floats) -> Floats:
+    clipped = np.clip(inputs, relation.lower, relation.upper)
+    result = np.zeros(len(inputs))
+    for name, weight in zip(relation.graphs, relation.weights, strict=True):
+        if weight:
+            result += weight * np.clip(run_graph(graphs[name], clipped), *relation.log_del_bounds)
+    return result
+
+
+def outside_training(relation: Relation, inputs: Floats) -> Mask:
+    lower, upper = np.array(relation.lower), np.array(relation.upper)
+    slack = _RANGE_SLACK * (upper - lower)
+    return np.asarray(((inputs < lower - slack) | (inputs > upper + slack)).any(axis=1))
+
+
+def by_routes(
+    model: IndicatorModel, graphs: Graphs, features: Features, cases: Ints
+) -> tuple[Floats, Ints, Mask]:
+    """A format 1 model's DELs, the places of their relations, and which are out of range."""
+    dels, places = np.full(cases.shape, np.nan), np.full(cases.shape, -1)
+    out_of_range = np.zeros(cases.shape, dtype=bool)
+    for code, case in enumerate(LOAD_CASES):
+        waiting = np.nonzero(cases == code)
+        for route in model.routes.get(case, ()):
+            if not len(waiting[0]):
+                break
+            relation = model.relations[route.relation]
+            inputs = matrix(features, relation.features, waiting)
+            whole = ~np.isnan(inputs).any(axis=1)
+            cells = tuple(index[whole] for index in waiting)
+            waiting = tuple(index[~whole] for index in waiting)
+            if whole.any():
+                inputs = inputs if whole.all() else inputs[whole]
+                dels[cells] = np.exp(log_del(relation, graphs, inputs) + route.log_factor)
+                places[cells] = route.relation
+                out_of_range[cells] = outside_training(relation, inputs) | route.unseen
+    return dels, places, out_of_range

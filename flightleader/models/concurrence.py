@@ -1,0 +1,75 @@
+"""Passing on what the leaders measure right now to the turbines that have no gauge.
+
+SCADA can't see shear or swell. If both leaders take 40% more damage this hour than their law says,
+the others most likely do too. How much of such a surprise carries over was learned in training, as
+the variances of a `Concurrence`; from those, kriging gives the best linear guess.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints
+from flightleader.models.bundle import Concurrence
+from flightleader.models.features import Features
+
+REACH_WINDOWS = 3  # before and after: the surrounding hour
+KEPT_PER_WINDOW = 0.9  # of a slow error: the air's stability changes within an hour or two
+_WAKES = ("wake_core", "wake_left_flank", "wake_right_flank")
+_LIKE_WAKE = 0.15  # the change in those that two or three degrees of wind direction make
+_DEEP_WAKE = 0.3  # the core of a wake from 17 diameters; stronger ones scatter no more
+_LEAST_FACTOR = 0.1  # a linear guess could go below zero
+_COVARIANCES_AT_ONCE = 500_000  # bounds the memory with many leaders
+
+
+def wake_likeness(features: Features, leaders: Ints) -> Floats:
+    """By window, turbine and leader: 1 in the same deep wake, 0 in free stream or unlike wakes."""
+    wakes = (np.nan_to_num(features[name]) for name in _WAKES)
+    apart = sum((values[:, :, None] - values[:, None, leaders]) ** 2 for values in wakes)
+    waked = np.minimum(np.nan_to_num(features["wake_core"]) / _DEEP_WAKE, 1)
+    both = waked[:, :, None] * waked[:, None, leaders]
+    return np.asarray(both * np.exp(-apart / (2 * _LIKE_WAKE**2)))
+
+
+def _weights(shared: Concurrence, surprises: Floats, alike: Floats, windows: Ints) -> Floats:
+    """For each of `windows`, by lag and leader: the surprises over their covariance."""
+    lags = np.arange(-REACH_WINDOWS, REACH_WINDOWS + 1)
+    lag, leader = (part.ravel() for part in np.meshgrid(lags, range(len(alike[0])), indexing="ij"))
+    at = windows[:, None] + lag
+    inside, at = (at >= 0) & (at < len(surprises)), at.clip(0, len(surprises) - 1)
+    known = inside & ~np.isnan(surprises[at, leader])
+    apart = np.abs(lag[:, None] - lag)
+    slow = (shared.weather + shared.own_slow * (leader[:, None] == leader)) * KEPT_PER_WINDOW**apart
+    at_once = shared.moment + shared.like_wake * alike[at[:, :, None], leader[:, None], leader]
+    covariance = (slow + (apart == 0) * at_once) * known[:, :, None] * known[:, None]
+    covariance += shared.own * np.eye(len(lag))
+    weights = np.linalg.solve(covariance, np.where(known, surprises[at, leader], 0)[:, :, None])
+    return weights.reshape(len(windows), len(lags), -1)
+
+
+def damage_factors(
+    shared: Concurrence, ratios: Floats, turbines: Sequence[str], features: Features
+) -> Floats:
+    """What to multiply each predicted damage by, by window and turbine.
+
+    `ratios` is measured over predicted damage, and NaN where no sound gauge measured this part.
+    The factors average 1, so a total doesn't depend on whether the leaders were heard.
+    """
+    factors = np.ones(ratios.shape)
+    names = sorted(shared.usual_ratios.keys() & set(turbines))
+    leaders = np.array([turbines.index(name) for name in names], dtype=np.int64)
+    usual = np.array([shared.usual_ratios[name] for name in names])
+    surprises = np.minimum(ratios[:, leaders], shared.most_ratio) / usual - 1
+    if np.isnan(surprises).all():
+        return factors
+    alike = wake_likeness(features, leaders)
+    lags = np.abs(np.arange(-REACH_WINDOWS, REACH_WINDOWS + 1))
+    to_all = shared.weather * KEPT_PER_WINDOW**lags + shared.moment * (lags == 0)
+    pieces = len(ratios) * (len(lags) * len(leaders)) ** 2 // _COVARIANCES_AT_ONCE + 1
+    among_leaders = alike[:, leaders]
+    for windows in np.array_split(np.arange(len(ratios)), min(pieces, len(ratios))):
+        weights = _weights(shared, surprises, among_leaders, windows)
+        factors[windows] += (weights.sum(axis=2) * to_all).sum(axis=1, keepdims=True)
+        in_wake = (alike[windows] * weights[:, None, REACH_WINDOWS]).sum(axis=2)
+        factors[windows] += shared.like_wake * in_wake
+    return np.maximum(factors, _LEAST_FACTOR)

@@ -1,0 +1,53 @@
+"""Whether a law has seen a window's conditions: not each of them alone, but all together.
+
+A turbulence of 20% is usual at 5 m/s and unheard of at 18. So the wind is cut into bands, and each
+band keeps its own bounds. They hold for each condition, and for its sum with the turbulence and
+its difference from it, which cuts off corners such as a deep wake in air that is rough already.
+"""
+
+import numpy as np
+
+from flightleader.arrays import Floats
+from flightleader.models.bundle import Envelope
+from flightleader.models.physics import Quantities
+
+BAND = 0.1  # of rated wind: about 1 m/s, the usual bin of load measurements
+# Conditions are logarithms or shares, so this is a few percent: the error of the sensors.
+SLACK = 0.04
+UNSEEN = 1.0  # the distance of every window from a law that has seen nothing
+_UNBOUNDED = 99.0  # for a signal that was never reported; JSON has no infinity
+_LEAST_BAND_WINDOWS = 2
+_STRAYS = 0.002  # the share of a band's windows on either side that doesn't widen it
+
+
+def _directions(axes: list[str], quantities: Quantities) -> Floats:
+    """One row for each direction, one column for each window."""
+    values = [quantities[name] for name in axes]
+    if axes[0].endswith("turbulence"):
+        values += [(values[0] + sign * other) / 2**0.5 for other in values[1:] for sign in (1, -1)]
+    return np.array(values)
+
+
+def envelope_of(axes: list[str], wind: Floats, quantities: Quantities) -> Envelope:
+    """The turbulence, if it is among the axes, comes first."""
+    values, winds, bounds = _directions(axes, quantities), [], []
+    for middle in np.unique(np.rint(wind / BAND)) * BAND:
+        inside = values[:, np.abs(wind - middle) <= BAND]
+        if inside.shape[1] >= _LEAST_BAND_WINDOWS:
+            never_known = np.isnan(inside).all(axis=1)
+            inside[never_known] = np.linspace(-_UNBOUNDED, _UNBOUNDED, inside.shape[1])
+            winds.append(round(float(middle), 3))
+            bounds.append(np.nanquantile(inside, [_STRAYS, 1 - _STRAYS], axis=1).round(3).tolist())
+    return Envelope(axes, winds, [low for low, _ in bounds], [high for _, high in bounds])
+
+
+def distance_beyond(envelope: Envelope, wind: Floats, quantities: Quantities) -> Floats:
+    """Zero inside. A condition that is unknown counts as inside."""
+    if not envelope.winds:
+        return np.full(len(wind), UNSEEN)
+    middles = np.array(envelope.winds)
+    band, distance = np.searchsorted((middles[1:] + middles[:-1]) / 2, wind), np.zeros(len(wind))
+    bounds = np.array(envelope.lower).T, np.array(envelope.upper).T
+    for values, lower, upper in zip(_directions(envelope.axes, quantities), *bounds, strict=True):
+        distance = np.fmax(distance, np.maximum(lower[band] - values, values - upper[band]))
+    return distance

@@ -1,0 +1,93 @@
+"""A window's DEL from an indicator's laws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.farm.load_cases import LOAD_CASES, LoadCase
+from flightleader.models.bundle import IndicatorModel, Law
+from flightleader.models.clipped import by_routes
+from flightleader.models.envelope import SLACK, distance_beyond
+from flightleader.models.features import ACCELERATION, OPERATION, Features
+from flightleader.models.inference import Graphs, run_graph
+from flightleader.models.physics import WIND_KNOTS, Quantities
+
+PRODUCTION, PARKED = "production", "parked"
+STOPS = LOAD_CASES[LoadCase.STARTUP : LoadCase.UNKNOWN]
+PARTS = (PRODUCTION, PARKED, *STOPS)
+# A window of unknown case is one of production with no wind direction.
+PART_OF_CASE = np.array([PARTS.index(case) if case in PARTS else 0 for case in LOAD_CASES])
+
+# In a window with a start or stop these describe neither its running nor its standing.
+_OF_THE_WHOLE_WINDOW = {*OPERATION, *(f"log_{name}" for name in ACCELERATION)}
+# How far the log DEL may stray for each unit beyond the envelope. Loads grow with powers of the
+# wind and its spread, and a wrong prior has the wrong power.
+_DOUBT_IN_POWER = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    dels: Floats  # NaN where no law had its inputs
+    relation: Ints  # place in the model's laws, or in format 1 in its relations; or -1
+    out_of_range: Mask
+    doubt: Floats  # standard deviation of the log DEL, of an error that like windows share
+
+    def only(self, rows: slice) -> "Estimate":
+        return Estimate(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def _by_laws(
+    laws: Sequence[tuple[int, Law]], graphs: Graphs, quantities: Quantities, count: int
+) -> Estimate:
+    """Each window by the first law that has all its inputs."""
+    dels, doubt, distance = np.full((3, count), np.nan)
+    places, waiting = np.full(count, -1), np.arange(count)
+    for place, law in laws:
+        if not len(waiting):
+            break
+        inputs = quantities.table(law.features)
+        whole: Mask = np.asarray(~np.isnan(inputs).any(axis=1))
+        if whole.any():
+            rows, inputs = waiting[whole], inputs[whole]
+            dels[rows] = np.exp(run_graph(graphs[law.graph], inputs) + law.log_factor)
+            distance[rows] = distance_beyond(law.envelope, inputs[:, 0], quantities.only(whole))
+            doubt[rows], places[rows] = np.interp(inputs[:, 0], WIND_KNOTS, law.doubt), place
+            waiting, quantities = waiting[~whole], quantities.only(~whole)
+    return Estimate(dels, places, distance > SLACK, np.hypot(doubt, _DOUBT_IN_POWER * distance))
+
+
+def steady_damage_rate(
+    laws: Sequence[Law], graphs: Graphs, quantities: Quantities, wohler_m: float
+) -> Floats:
+    """DELᵐ of windows with a start or stop, without its swing: half running and half standing."""
+    count = len(quantities["rated_wind_m_s"])
+    rates = []
+    for part in (PRODUCTION, PARKED):
+        own = [(0, law) for law in laws if law.part == part]
+        by_wind = [each for each in own if _OF_THE_WHOLE_WINDOW.isdisjoint(each[1].features)]
+        rates.append(_by_laws(by_wind or own, graphs, quantities, count).dels ** wohler_m)
+    return np.asarray(np.nan_to_num(rates).mean(axis=0))
+
+
+def estimate_dels(
+    model: IndicatorModel, graphs: Graphs, features: Features, cases: Ints
+) -> Estimate:
+    if not model.laws:
+        return Estimate(*by_routes(model, graphs, features, cases), np.full(cases.shape, np.nan))
+    dels, doubt = np.full((2, *cases.shape), np.nan)
+    places, out_of_range = np.full(cases.shape, -1), np.zeros(cases.shape, dtype=bool)
+    parts, wohler_m = PART_OF_CASE[cases], model.wohler_m
+    for code in np.unique(parts):
+        cells = np.nonzero(parts == code)
+        quantities = Quantities(features, cells)
+        laws = [(place, law) for place, law in enumerate(model.laws) if law.part == PARTS[code]]
+        found = _by_laws(laws, graphs, quantities, len(cells[0]))
+        dels[cells], doubt[cells] = found.dels, found.doubt
+        places[cells], out_of_range[cells] = found.relation, found.out_of_range
+        if PARTS[code] in STOPS:
+            swing = found.dels**wohler_m
+            rate = swing + steady_damage_rate(model.laws, graphs, quantities, wohler_m)
+            dels[cells] = rate ** (1 / wohler_m)
+    return Estimate(dels, places, out_of_range, doubt)

@@ -1,0 +1,152 @@
+"""The physical quantities that load laws are made of, derived from a window's features.
+
+Wind speeds are given over the rated one, so that one prior suits turbines of every size. A law
+goes by one of three winds, which begins its quantities' names:
+
+    own        the turbine's anemometer
+    inflow     the farm's free wind, slowed by the wakes that the layout predicts
+    operating  what power, rotor speed and pitch imply
+
+Stored models name these quantities. Add new ones freely, and never change an existing one.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.models.features import ACCELERATION, WAKE, Features
+
+# A law's curves are straight between these winds: from a calm to a storm, about 1.5 m/s apart.
+KNOT_STEP = 0.15
+WIND_KNOTS = 0.2 + KNOT_STEP * np.arange(18)
+
+USUAL_TURBULENCE = 0.12  # IEC 61400-1's mildest class; "roughness" is turbulence over this
+
+# What a logarithm's argument is raised by, so that zero stays finite and noise near it small.
+_CALM, _STILL_AIR, _NO_WAKE, _FLAT_SEA_M, _AT_REST_M_S2 = 0.02, 0.005, 0.01, 0.05, 0.001
+# Variable-speed rotors follow the wind from about half their top speed, up to just below rated.
+_SLOWEST_ROTOR, _TOP_SPEED_WIND = 0.55, 0.85
+_TIP_SPEED_RATIO = 8.0
+_PITCH_AT_TWICE_RATED_DEG, _MOST_WORKING_PITCH_DEG = 20.0, 45.0
+_USUAL_WIND = 0.7  # for a turbine that tells only that it runs
+_WAKE_SECTOR_DEG = 28.0  # half of IEC 61400-12-1's disturbed sector, at four or five diameters
+_OFF = -30.0  # as a logarithm: a term that doesn't apply
+
+
+class Quantities(Mapping[str, Floats]):
+    """Features and all that derives from them, for some cells, each worked out on first use."""
+
+    def __init__(self, features: Features, cells: tuple[Ints | Mask, ...] = ()) -> None:
+        self._features, self._cells = features, cells
+        self._known: dict[str, Floats] = {}
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._known:
+            derive = _DERIVED.get(name)
+            self._known[name] = derive(self) if derive else self._features[name][self._cells]
+        return self._known[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._features)
+
+    def __len__(self) -> int:
+        return len(self._features)
+
+    def only(self, rows: Ints | Mask) -> "Quantities":
+        return Quantities(self, (rows,))
+
+    def given(self, values: Mapping[str, Floats]) -> "Quantities":
+        """With these in place of its own, and all else derived anew."""
+        changed = Quantities(self)
+        changed._known.update(values)
+        return changed
+
+    @staticmethod
+    def joined(*parts: "Quantities") -> "Quantities":
+        """Of the features that all of them have."""
+        names = set.intersection(*map(set, parts))
+        return Quantities({name: np.concatenate([part[name] for part in parts]) for name in names})
+
+    def have(self, names: Sequence[str]) -> Mask:
+        """The cells that have all of them."""
+        return np.asarray(~np.isnan(self.table(names)).any(axis=1))
+
+    def table(self, names: Sequence[str]) -> Floats:
+        """One row for each cell, one column for each name."""
+        return np.array([self[name] for name in names]).T
+
+
+def _operating_wind(q: Quantities) -> Floats:
+    by_power = np.cbrt(np.clip(q["power_share"], 0, 1))
+    tip_m_s = np.abs(q["rotor_speed_mean"]) * q["tip_m_s_per_rpm"]
+    by_speed = np.minimum(tip_m_s / _TIP_SPEED_RATIO / q["rated_wind_m_s"], 1)
+    silent = np.isnan(q["pitch_mean"]) & np.isnan(q["generator_speed_mean"])
+    otherwise = np.where(np.isnan(by_speed), np.where(silent, np.nan, _USUAL_WIND), by_speed)
+    pitch_deg = np.where(q["pitch_mean"] < _MOST_WORKING_PITCH_DEG, q["pitch_mean"], 0)
+    above_rated = (np.maximum(pitch_deg, 0) / _PITCH_AT_TWICE_RATED_DEG) ** 1.5
+    return np.asarray(np.where(np.isnan(by_power), otherwise, by_power) + above_rated)
+
+
+def _log_thrust(wind: Floats) -> Floats:
+    """By momentum theory: wind squared up to rated, and at constant power its inverse."""
+    log_wind = np.log(wind + _CALM)
+    return np.asarray(np.minimum(2 * log_wind, -log_wind))
+
+
+def _of_wind(source: str) -> dict[str, Callable[[Quantities], Floats]]:
+    wind, gusts = f"{source}_wind", f"{source}_gusts"
+    return {
+        f"{source}_log_wind": lambda q: np.log(q[wind] + _CALM),
+        f"{source}_log_gusts": lambda q: np.log(q[gusts] + _STILL_AIR),
+        f"{source}_log_turbulence": lambda q: q[f"{source}_log_gusts"] - q[f"{source}_log_wind"],
+        f"{source}_log_roughness": lambda q: (
+            q[f"{source}_log_turbulence"] - np.log(USUAL_TURBULENCE)
+        ),
+        f"{source}_log_rotor_speed": lambda q: np.log(
+            np.clip(q[wind] / _TOP_SPEED_WIND, _SLOWEST_ROTOR, 1)
+        ),
+        f"{source}_log_thrust": lambda q: _log_thrust(q[wind]),
+        f"{source}_log_gust_thrust": lambda q: (
+            _log_thrust(q[wind] + q[gusts]) - q[f"{source}_log_thrust"]
+        ),
+    }
+
+
+def _log_of(name: str, least: float, q: Quantities) -> Floats:
+    return np.log(np.maximum(q[name], 0) + least)
+
+
+def _switch(name: str, q: Quantities) -> Floats:
+    return _OFF * (1 - q[name])
+
+
+_DERIVED: dict[str, Callable[[Quantities], Floats]] = {
+    "own_wind": lambda q: q["wind_speed_mean"] / q["rated_wind_m_s"],
+    "own_gusts": lambda q: q["wind_speed_std"] / q["rated_wind_m_s"],
+    "free_wind": lambda q: q["free_wind_speed"] / q["rated_wind_m_s"],
+    "inflow_wind": lambda q: q["free_wind"] * np.maximum(1 - np.nan_to_num(q["wake_deficit"]), 0),
+    "inflow_gusts": lambda q: q["free_wind"] * q["turbulence_intensity"],
+    "operating_wind": _operating_wind,
+    **_of_wind("own"),
+    **_of_wind("inflow"),
+    **_of_wind("operating"),
+    "log_free_over_own_wind": lambda q: np.log(q["free_wind"] + _CALM) - q["own_log_wind"],
+    "log_free_over_own_gusts": lambda q: q["inflow_log_gusts"] - q["own_log_gusts"],
+    "power_share": lambda q: q["power_mean"] / q["rated_power_kw"],
+    "pitch_share": lambda q: q["pitch_mean"] / _MOST_WORKING_PITCH_DEG,
+    # The strongest wake's place, fading to zero where it passes by. There it changes no load,
+    # and would only let a fit mark out single storms.
+    "wake_aim": lambda q: np.maximum(1 - (q["wake_angle_deg"] / _WAKE_SECTOR_DEG) ** 2, 0) ** 2,
+    "wake_offset": lambda q: q["wake_aim"] * q["wake_angle_deg"] / _WAKE_SECTOR_DEG,
+    "wake_nearness": lambda q: q["wake_aim"] / q["wake_distance_d"],
+    "wake_side": lambda q: q["wake_left_flank"] - q["wake_right_flank"],
+    **{f"log_{name}": partial(_log_of, name, _NO_WAKE) for name in WAKE},
+    **{f"log_{name}": partial(_log_of, name, _AT_REST_M_S2) for name in ACCELERATION},
+    "log_wave_height": partial(_log_of, "wave_height_m", _FLAT_SEA_M),
+    **{
+        f"log_is_{stop}": partial(_switch, f"is_{stop}")
+        for stop in ("startup", "shutdown", "emergency")
+    },
+}

@@ -1,0 +1,117 @@
+"""What the leaders show of the errors that no law explains: their size, and who shares them."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy.optimize import nnls
+
+from flightleader.arrays import Floats, Ints
+from flightleader.clock import WINDOW_US
+from flightleader.models.bundle import Concurrence, Scatter
+from flightleader.models.concurrence import KEPT_PER_WINDOW, REACH_WINDOWS, wake_likeness
+from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
+from flightleader.models.features import WAKE
+from flightleader.training.dataset import Examples
+from flightleader.training.targets import Targets
+
+_LEAST_WINDOWS = 100  # to tell shared errors from a gauge's own
+_MOST_SCATTERS, _MOST_RATIO = 3.0, 20.0  # a surprise beyond either may be the gauge's fault
+# As if this many pairs of windows had shown nothing shared. With one leader nothing tells its own
+# slow error from the weather, and this also splits them evenly.
+_DOUBTING_PAIRS = 20.0
+_LEAST_OWN_SHARE = 0.15  # no two turbines meet the same gusts
+# Turbines of one type are believed to differ this much in log DEL. That weighs as one leader.
+_BETWEEN_TURBINES = 0.006
+
+
+def _pairs(
+    surprises: Floats, weights: Floats, alike: Floats, window: Ints
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For two leaders and a lag: each variance's part in their product, the product, its weight."""
+    leaders = range(surprises.shape[1])
+    for first, second, lag in product(leaders, leaders, range(REACH_WINDOWS + 1)):
+        now = np.flatnonzero(np.isin(window - lag, window))
+        then = np.searchsorted(window, window[now] - lag)
+        kept, at_once, same = KEPT_PER_WINDOW**lag, lag == 0, first == second
+        waked = at_once * alike[now, first, second]
+        parts = kept, at_once, waked, same * kept, same * at_once
+        yield (
+            np.column_stack(np.broadcast_arrays(*parts)).astype(float),
+            surprises[now, first] * surprises[then, second],
+            np.sqrt(weights[now, first] * weights[then, second]),
+        )
+
+
+def _concurrence(examples: Examples, predicted: Floats) -> Concurrence:
+    targets, wohler_m = examples.targets().emphasised(predicted), examples.wohler_m
+    misses = targets.log_del - predicted
+    most = min(np.exp(wohler_m * _MOST_SCATTERS * targets.scatter(misses)), _MOST_RATIO)
+    ratios = np.exp(np.minimum(wohler_m * misses, np.log(most)))
+    leaders, leader = np.unique(examples.leader, return_inverse=True)
+    usual = np.bincount(leader, targets.weights * ratios) / np.bincount(leader, targets.weights)
+    window, row = np.unique(examples.time_us // WINDOW_US, return_inverse=True)
+
+    def on_grid(values: Floats) -> Floats:
+        grid = np.zeros((len(window), len(leaders)))
+        grid[row, leader] = values
+        return grid
+
+    wakes = {name: on_grid(examples.features[name]) for name in WAKE}
+    alike = wake_likeness(wakes, np.arange(len(leaders)))
+    gram, moments = _DOUBTING_PAIRS * np.diag([1, 1, 1, 1, 1e-3]), np.zeros(5)
+    surprises, weights = on_grid(ratios / usual[leader] - 1), on_grid(targets.weights)
+    for parts, products, weight in _pairs(surprises, weights, alike, window):
+        gram += parts.T @ (parts * weight[:, None])
+        moments += parts.T @ (products * weight)
+    # What is shared within one window shows only between two leaders that measured together.
+    together = np.count_nonzero((weights > 0).sum(axis=1) > 1) >= _LEAST_WINDOWS
+    told = np.array([True, together, together, True, True])
+    root, variances = np.linalg.cholesky(gram[np.ix_(told, told)]), np.zeros(5)
+    variances[told] = nnls(root.T, np.linalg.solve(root, moments[told]))[0]
+    weather, moment, like_wake, own_slow, own = variances.tolist()
+    own = max(own, _LEAST_OWN_SHARE * (weather + moment + like_wake), 1e-6)
+    by_name = {examples.leader_names[at]: float(x) for at, x in zip(leaders, usual, strict=True)}
+    return Concurrence(weather, moment, like_wake, own_slow, own, float(most), by_name)
+
+
+def fit_concurrence(examples: Examples, predicted: Floats) -> dict[str, Concurrence]:
+    """By part. A stop's swing is its own. `predicted` is a log DEL, or NaN."""
+    rows = {part: examples.in_parts([part]) & ~np.isnan(predicted) for part in (PRODUCTION, PARKED)}
+    return {
+        part: _concurrence(examples.only(chosen), predicted[chosen])
+        for part, chosen in rows.items()
+        if chosen.sum() >= _LEAST_WINDOWS
+    }
+
+
+def _between_leaders(targets: Targets, pulls: Floats) -> float:
+    """The belief, updated by how far the leaders' mean misses lie apart beyond chance."""
+    leader = np.unique(targets.leader, return_inverse=True)[1]
+    weights = np.bincount(leader, targets.weights)
+    if len(weights) < 2:
+        return _BETWEEN_TURBINES
+    means = np.bincount(leader, targets.weights * pulls) / weights
+    by_chance = targets.noise(pulls - means[leader]) * np.mean(1 / weights)
+    # A leader with few windows says little, and the belief then stands.
+    told = (len(means) - 1) * _BETWEEN_TURBINES**2 / (_BETWEEN_TURBINES**2 + by_chance)
+    seen = max(means.var(ddof=1) - by_chance, 0)
+    return float(np.sqrt((_BETWEEN_TURBINES**2 + told * seen) / (1 + told)))
+
+
+def fit_scatter(examples: Examples, predicted: Floats, held_out: Floats) -> Scatter:
+    """From log DELs by the model itself, and by fits that had not seen those windows."""
+    wohler_m, known = examples.wohler_m, ~np.isnan(predicted)
+    held_out = np.where(np.isnan(held_out), predicted, held_out)
+    running, stopping = (known & examples.in_parts(parts) for parts in ([PRODUCTION], STOPS))
+    steady = examples.only(running).targets().emphasised(predicted[running])
+    stops = examples.only(stopping).targets().emphasised(predicted[stopping])
+    of_stops = stops.scatter(stops.log_del - held_out[stopping])
+    ratios = np.exp(
+        np.minimum(wohler_m * (steady.log_del - held_out[running]), np.log(_MOST_RATIO))
+    )
+    return Scatter(
+        float(np.sqrt(np.cov(ratios, aweights=steady.weights))),
+        float(np.sqrt(np.expm1(min((wohler_m * of_stops) ** 2, np.log(_MOST_RATIO))))),
+        _between_leaders(steady, steady.pull(steady.log_del - predicted[running])),
+    )

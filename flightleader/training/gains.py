@@ -1,0 +1,96 @@
+"""Each turbine's sensor gains, from the rule that equal turbines in like conditions read alike."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from flightleader.arrays import Floats
+from flightleader.farm.config import Farm
+from flightleader.models.features import ACCELERATION
+
+SIGNALS = ("power_mean", "power_std", "wind_speed_mean", "wind_speed_std", *ACCELERATION)
+_PART_LOAD = 0.1, 0.7  # where power tells the wind
+_POWER_BINS, _WAKE_BINS = 100, 20
+_LEAST_WINDOWS = 100
+_LEAST_TURBINES = 3  # with two, nothing says which one is off
+_MOST_WIND_GAIN = 0.25  # beyond that it is a derated turbine, not an anemometer
+_MOST_SPREAD_GAIN = 0.1  # beyond that the air differs, or the turbine's control
+_CLEAR_CORRELATION = 0.5
+_ACCELEROMETER_TOLERANCE = 0.04  # a standard deviation; data sheets allow 5 to 10%
+
+Gains = dict[str, float]
+
+
+def _beside_like_windows(farm: Farm, signals: Mapping[str, Floats], wake: Floats) -> pl.DataFrame:
+    """The logarithm of each signal over the fleet's median at equal power in a like wake.
+
+    An anemometer shows only a part of a wake, so without the wake an inner turbine's would seem
+    to read high.
+    """
+    share = signals["power_mean"] / farm.turbine.rated_power_kw
+    chosen = (share > _PART_LOAD[0]) & (share < _PART_LOAD[1])
+    values = pl.col(SIGNALS[1:])
+    return (
+        pl.DataFrame({name: signals[name][chosen] for name in SIGNALS[1:]}, nan_to_null=True)
+        .with_columns(
+            pl.when(values > 0).then(values.log()),
+            column=np.nonzero(chosen)[1],
+            power=np.floor(share[chosen] * _POWER_BINS),
+            wake=np.rint(np.sqrt(_WAKE_BINS * np.nan_to_num(wake[chosen]))),
+        )
+        .with_columns(values - values.median().over("power", "wake"))
+    )
+
+
+def _by_turbine(farm: Farm, rows: pl.DataFrame, log_ratio: pl.Expr) -> Gains:
+    """Logarithms, about the fleet's median."""
+    found = (
+        rows.group_by("column")
+        .agg(value=log_ratio.median(), windows=log_ratio.count())
+        .filter(pl.col("windows") >= _LEAST_WINDOWS)
+        .sort("column")
+        .select("column", pl.col("value") - pl.col("value").median())
+    )
+    enough = found.height >= _LEAST_TURBINES
+    return {farm.layout.turbines[column]: value for column, value in found.rows() if enough}
+
+
+def _gains(logs: Gains, most: float = np.inf) -> Gains:
+    gains = {turbine: round(float(np.exp(value)), 4) for turbine, value in logs.items()}
+    return {turbine: gain for turbine, gain in gains.items() if abs(gain - 1) < most}
+
+
+def _gust_gains(farm: Farm, rows: pl.DataFrame, wind_gains: Gains) -> Gains:
+    """Anemometers differ in how fast they follow a gust. Real gusts show in the power too."""
+    both = rows.select("wind_speed_std", "power_std").drop_nulls()
+    if not (both.select(pl.corr(*both.columns).fill_nan(None)).item() or 0) > _CLEAR_CORRELATION:
+        return {}
+    logs = _by_turbine(farm, rows, pl.col("wind_speed_std") - pl.col("power_std"))
+    further = {name: value - np.log(wind_gains.get(name, 1)) for name, value in logs.items()}
+    return _gains(further, _MOST_SPREAD_GAIN)
+
+
+def _accelerometer_gains(farm: Farm, rows: pl.DataFrame, name: str) -> Gains:
+    """Nothing tells a gain from a tower that does sway more, except that gains are small.
+
+    So a fleet's differences are put down to its sensors as far as their tolerance explains them.
+    """
+    gusts = pl.col("wind_speed_std")
+    slope = (pl.cov(name, gusts) / gusts.var()).fill_nan(0).fill_null(0)
+    rows = rows.with_columns(pl.col(name) - slope * gusts.fill_null(0))
+    logs = _by_turbine(farm, rows, pl.col(name))
+    variance = np.var(list(logs.values()), ddof=1) if logs else 0
+    share = _ACCELEROMETER_TOLERANCE**2 / max(float(variance), _ACCELEROMETER_TOLERANCE**2)
+    return _gains({turbine: share * value for turbine, value in logs.items()})
+
+
+def sensor_gains(
+    farm: Farm, producing: Mapping[str, Floats], wake: Floats
+) -> tuple[Gains, dict[str, Gains]]:
+    """Of the anemometers, and by column those of spreads. `producing` is NaN at other times."""
+    rows = _beside_like_windows(farm, producing, wake)
+    wind = _gains(_by_turbine(farm, rows, pl.col("wind_speed_mean")), _MOST_WIND_GAIN)
+    spreads = {name: _accelerometer_gains(farm, rows, name) for name in ACCELERATION}
+    spreads["wind_speed_std"] = _gust_gains(farm, rows, wind)
+    return wind, {name: gains for name, gains in spreads.items() if gains}

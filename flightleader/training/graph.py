@@ -1,0 +1,98 @@
+"""A fitted law as an ONNX graph, in double precision so that no batch size changes a result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+
+from flightleader.arrays import Floats
+from flightleader.models.bundle import checksum
+from flightleader.models.physics import KNOT_STEP, WIND_KNOTS
+from flightleader.training.backbone import Backbone
+from flightleader.training.residual import Residual
+
+_OPSET, _IR_VERSION = 17, 8
+_INPUT = "features"
+
+
+class _Graph:
+    def __init__(self, features: Sequence[str]) -> None:
+        self.features = list(features)
+        self.nodes: list[NodeProto] = []
+        self.constants: list[TensorProto] = []
+
+    def _name(self, operand: str | Floats | float) -> str:
+        if isinstance(operand, str):
+            return operand
+        name = f"constant{len(self.constants)}"
+        self.constants.append(numpy_helper.from_array(np.array(operand, np.float64), name))
+        return name
+
+    def node(self, kind: str, *operands: str | Floats | float, **attributes: Any) -> str:
+        name = f"{kind}{len(self.nodes)}"
+        inputs = list(map(self._name, operands))
+        self.nodes.append(helper.make_node(kind, inputs, [name], **attributes))
+        return name
+
+    def linear(self, names: Sequence[str], weights: Floats, constant: Floats) -> str:
+        """`weights` has a row for each of `names`."""
+        spread = np.zeros((len(self.features), weights.shape[1]))
+        spread[[self.features.index(name) for name in names]] = weights
+        return self.node("Add", self.node("MatMul", _INPUT, spread), constant)
+
+    def column(self, name: str) -> str:
+        return self.linear([name], np.ones((1, 1)), np.zeros(1))
+
+    def backbone(self, backbone: Backbone) -> str:
+        node, weights = self.node, 2 * (backbone.wiring @ backbone.numbers).T
+        wind = node("Clip", self.column(backbone.wind), WIND_KNOTS[0], WIND_KNOTS[-1])
+        at_knots = node("Relu", node("Sub", KNOT_STEP, node("Abs", node("Sub", wind, WIND_KNOTS))))
+        blocks = backbone.blocks.items()
+        powers = {name: first for (name, is_curve), first in blocks if name and not is_curve}
+        factors = weights[backbone.blocks[None, False]]
+        logs = self.linear(list(powers), weights[list(powers.values())], factors)
+        for (name, is_curve), first in blocks:
+            if is_curve:
+                curve = node("MatMul", at_knots, weights[first:][: len(WIND_KNOTS)] / KNOT_STEP)
+                logs = node("Add", logs, node("Mul", curve, self.column(name)) if name else curve)
+        squares = node("Exp", logs)
+        return node("Mul", node("Log", node("MatMul", squares, np.ones((len(weights.T), 1)))), 0.5)
+
+    def residual(self, residual: Residual) -> str:
+        node, centres = self.node, residual.centres
+        points = self.linear(residual.quantities, residual.projection, residual.shift)
+        # With a point's squared length and a one beside it, one product gives all distances.
+        extend = np.column_stack([np.ones(len(centres.T)), np.zeros(len(centres.T))])
+        extras = node(
+            "Add", node("MatMul", node("Mul", points, points), extend), np.array([0, 1.0])
+        )
+        to_centres = [*(centres.T / -2), np.full(len(centres), 0.25), (centres**2).sum(1) / 4 + 1]
+        apart = node("MatMul", node("Concat", points, extras, axis=1), np.array(to_centres))
+        bumps = node("Div", residual.heights, node("Mul", apart, apart))
+        return node("Clip", node("MatMul", bumps, np.ones((len(centres), 1))), *residual.bounds)
+
+
+def export_law(
+    features: Sequence[str],
+    backbone: Backbone,
+    residuals: Sequence[Residual],
+    graphs: dict[str, bytes],
+) -> str:
+    """Put the graph into `graphs` and give its name."""
+    graph = _Graph(features)
+    total = graph.backbone(backbone)
+    for residual in residuals:
+        total = graph.node("Add", total, graph.residual(residual))
+    inputs, outputs = (
+        [helper.make_tensor_value_info(name, TensorProto.DOUBLE, [None, width])]
+        for name, width in ((_INPUT, len(features)), (total, 1))
+    )
+    proto = helper.make_model(
+        helper.make_graph(graph.nodes, "law", inputs, outputs, graph.constants),
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+    )
+    content: bytes = proto.SerializeToString(deterministic=True)
+    graphs[checksum(content)] = content
+    return checksum(content)

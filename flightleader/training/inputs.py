@@ -1,0 +1,123 @@
+"""The sets of signals that laws may go by."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from flightleader.farm.states import State
+from flightleader.models.envelope import BAND
+from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
+from flightleader.models.features import ACCELERATION, OPERATION, WAKE, WAVES
+from flightleader.models.physics import Quantities
+from flightleader.training.dataset import Cells, Examples
+
+_WAKES = (
+    *WAKE,
+    *(f"log_{name}" for name in WAKE[1:]),
+    *("wake_aim", "wake_offset", "wake_nearness", "wake_side"),
+)
+_ACCELERATION = tuple(f"log_{name}" for name in ACCELERATION)
+# Only backbones and envelopes take these. To a residual they would repeat another input.
+_NOT_FOR_RESIDUALS = ("log_gusts", "log_wake", "wake_side", "log_wave_height")
+_FOR_ENVELOPES = ("wake_core", "wake_side", "log_wave_height", *_ACCELERATION)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    title: str
+    wind: str  # its source: see `models.physics`
+    names: tuple[str, ...]
+
+    @property
+    def of_residual(self) -> list[str]:
+        rest = (name for name in self.names if not any(x in name for x in _NOT_FOR_RESIDUALS))
+        return [f"{self.wind}_wind", *rest]
+
+    @property
+    def of_envelope(self) -> list[str]:
+        """Power and pitch are judged even where no law takes them: a derated turbine differs."""
+        axes = [f"{self.wind}_log_turbulence"] * (f"{self.wind}_log_gusts" in self.names)
+        axes += [name for name in self.names if name in _FOR_ENVELOPES]
+        shares = ["power_share", "pitch_share"] if self.wind != "inflow" else []
+        return [*axes, f"{self.wind}_log_wind", *shares]
+
+    def among(self, known: Collection[str]) -> "Inputs":
+        return Inputs(self.title, self.wind, tuple(name for name in self.names if name in known))
+
+    def plus(self, title: str, names: tuple[str, ...]) -> "Inputs":
+        joint = " and" if self.title.startswith(", with") else ", with"
+        return Inputs(f"{self.title}{joint} {title}", self.wind, (*self.names, *names))
+
+
+def _with_gusts(wind: str) -> tuple[str, ...]:
+    return f"{wind}_log_turbulence", f"{wind}_log_gusts"
+
+
+_OWN = (*_with_gusts("own"), "log_free_over_own_gusts", "log_free_over_own_wind")
+# In order of preference. The later ones serve windows that lack a signal.
+_CASCADE = (
+    Inputs("", "own", (*_OWN, *_WAKES)),
+    Inputs(", from inflow", "inflow", (*_with_gusts("inflow"), *_WAKES)),
+    Inputs(", from own signals", "own", _OWN),
+    Inputs(", from wind speed", "inflow", ()),
+    Inputs(", from operating signals", "operating", OPERATION),
+)
+# Each joins the first set of a part if it helps on held-out windows.
+_EXTRAS = {
+    "acceleration": _ACCELERATION,
+    "waves": ("log_wave_height", *WAVES),
+    "operating signals": OPERATION,
+}
+_EXTRAS_OF = {PRODUCTION: tuple(_EXTRAS), PARKED: ("acceleration", "waves")}
+
+# A signal is used if the teachers nearly always have it, and the fleet mostly. Buoys have gaps.
+_MOST_MISSING_TAUGHT, _MOST_MISSING = 0.2, 0.5
+# Ten minutes at one point tell the turbulence to about 7%. Where it varies hardly more than that,
+# as in design simulations, a fit would take that noise for a sign that turbulence doesn't matter.
+_LEAST_TURBULENCE_SPREAD = 0.1
+
+
+def _turbulence_varies(taught: Quantities, wind: str) -> bool:
+    rows = pl.DataFrame({x: taught[f"{wind}_{x}"] for x in ("wind", "log_turbulence")}).drop_nans()
+    turbulence = pl.col("log_turbulence")
+    within_band = turbulence - turbulence.mean().over((pl.col("wind") / BAND).round())
+    return (rows.select(within_band.std()).item() or 0) > _LEAST_TURBULENCE_SPREAD
+
+
+def known_names(teachers: Examples, fleet: Cells) -> set[str]:
+    """The quantities to learn from. One that only the leaders have is no use for the others."""
+    taught = teachers.only(teachers.in_parts([PRODUCTION])).quantities
+    reporting = fleet.states != State.UNKNOWN
+    usual = Quantities(fleet.features, np.nonzero(reporting if reporting.any() else ~reporting))
+    names = {name for inputs in _CASCADE for name in (f"{inputs.wind}_wind", *inputs.names)}
+    known = {
+        name
+        for name in names.union(*_EXTRAS.values())
+        if np.isnan(taught[name]).mean()
+        < (_MOST_MISSING if "wave" in name else _MOST_MISSING_TAUGHT)
+        and np.isnan(usual[name]).mean() < _MOST_MISSING
+    }
+    if not _turbulence_varies(taught, "own" if "own_log_gusts" in known else "inflow"):
+        known -= {"own_log_turbulence", "inflow_log_turbulence", "log_free_over_own_gusts"}
+    # A lone turbine says nothing of wakes.
+    return known if len(fleet.turbines) > 1 else known - set(_WAKES)
+
+
+def cascade(part: str, known: Collection[str]) -> list[Inputs]:
+    """As far as the signals are `known`. Wakes act on a standing or stopping rotor by its wind."""
+    if part != PRODUCTION:
+        known = set(known) - {*_WAKES, *OPERATION}
+    sets = (inputs.among(known) for inputs in _CASCADE if f"{inputs.wind}_wind" in known)
+    distinct: dict[tuple[str, tuple[str, ...]], Inputs] = {}
+    for inputs in sets:
+        distinct.setdefault((inputs.wind, inputs.names), inputs)
+    return list(distinct.values())
+
+
+def extras(part: str, known: Collection[str], besides: Inputs) -> dict[str, tuple[str, ...]]:
+    titles = ("acceleration",) if part in STOPS else _EXTRAS_OF[part]
+    new = set(known) - set(besides.names)
+    found = {title: tuple(name for name in _EXTRAS[title] if name in new) for title in titles}
+    return {title: names for title, names in found.items() if names}

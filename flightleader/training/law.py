@@ -1,0 +1,78 @@
+"""Fitting one law: its backbone, and then a residual on that. Ten windows or ten thousand."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flightleader.arrays import Floats
+from flightleader.models.estimate import STOPS
+from flightleader.models.physics import KNOT_STEP, WIND_KNOTS, Quantities
+from flightleader.training.backbone import Backbone
+from flightleader.training.priors import LEVEL, OVER_WIND
+from flightleader.training.residual import Effort, Residual, fit_residuals
+from flightleader.training.targets import Targets
+
+_WINDOWS_AT_KNOT = 20
+# A range of wind reaches this many knots to each side, and takes this many windows to be believed.
+_BALANCED_KNOTS, _DOUBTING_WINDOWS = 2, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    backbone: Backbone
+    residuals: tuple[Residual, ...] = ()
+
+    @property
+    def features(self) -> list[str]:
+        later = (name for residual in self.residuals for name in residual.quantities)
+        return list(dict.fromkeys([*self.backbone.quantities, *later]))
+
+    def _of_residuals(self, quantities: Quantities) -> Floats:
+        start = np.zeros(len(quantities[self.backbone.wind]))
+        return sum((residual.log_del(quantities) for residual in self.residuals), start)
+
+    def log_del(self, quantities: Quantities) -> Floats:
+        return self.backbone.log_del(quantities) + self._of_residuals(quantities)
+
+    def taught(
+        self, targets: Targets, names: Sequence[str], effort: Effort, seed: int
+    ) -> tuple["Fit", Targets]:
+        """Also gives the targets less each leader's offset: what a usual turbine would measure."""
+        earlier = self._of_residuals(targets.quantities)
+        backbone = self.backbone.fitted(
+            replace(targets, log_given=earlier), effort.backbone_windows, seed
+        )
+        log_part = backbone.log_del(targets.quantities) + earlier
+        emphasised = targets.emphasised(log_part)
+        residuals, offsets = fit_residuals(names, emphasised, log_part, effort, seed)
+        levelled = replace(targets, log_del=targets.log_del - offsets)
+        return Fit(backbone, (*self.residuals, *residuals))._balanced(levelled), levelled
+
+    def _balanced(self, targets: Targets) -> "Fit":
+        """With the damage adding up in each range of wind, so that none pays for another's."""
+        if targets.log_steady is not None:
+            return self
+        apart = (targets.quantities[self.backbone.wind] - WIND_KNOTS[:, None]) / KNOT_STEP
+        near = np.maximum(1 - np.abs(apart) / _BALANCED_KNOTS, 0)
+        factors = targets.log_factors(self.log_del(targets.quantities), near, _DOUBTING_WINDOWS)
+        return Fit(self.backbone.raised(OVER_WIND, factors), self.residuals)
+
+    def as_prior(self, simulations: Targets, names: Sequence[str], effort: Effort) -> "Fit":
+        """Taught by simulations, and left loose enough for a real machine to differ from them."""
+        fit, _ = self.taught(simulations, names, effort, seed=0)
+        log_factor = simulations.log_factor(fit.log_del(simulations.quantities))
+        return Fit(fit.backbone.raised(LEVEL, log_factor).loosened(self.backbone), fit.residuals)
+
+    def doubt(self, like: Quantities, stop: str | None) -> Floats:
+        """At each knot, from the windows of `like` that are nearest in wind, moved onto it."""
+        name = self.backbone.wind
+        apart = np.abs(like[name] - WIND_KNOTS[:, None])
+        rows = np.argsort(apart, axis=1, kind="stable")[:, :_WINDOWS_AT_KNOT]
+        wind, gusts = np.repeat(WIND_KNOTS, rows.shape[1]), name.replace("wind", "gusts")
+        near = like.only(rows.ravel())
+        moved = {name: wind}
+        if name.replace("wind", "log_gusts") in self.backbone.quantities:
+            moved[gusts] = wind * near[gusts] / np.maximum(near[name], WIND_KNOTS[0])
+        moved |= {f"is_{kind}": np.full(len(wind), float(kind == stop)) for kind in STOPS}
+        return self.backbone.doubt(near.given(moved), len(WIND_KNOTS))

@@ -1,0 +1,151 @@
+"""The windows that a law is fitted to, and what it means to miss them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flightleader.arrays import Floats, Ints, Mask
+from flightleader.clock import WINDOW_US
+from flightleader.models.physics import Quantities
+
+# Before any window is seen, the log DEL is taken to scatter this much, as runs of one simulation
+# with different seeds do. The belief weighs as much as three windows.
+USUAL_SCATTER, BELIEF_WINDOWS = 0.08, 3
+MOST_SCATTERS = 4.0  # a window further above the fit pulls no harder than this many
+# The pull of a window grows as its DEL to the power m, but at most as e to this many times its miss
+# over the scatter. Beyond that, the few highest windows would make the fit noisy.
+_MOST_TILT = 0.8
+_LEAST_FACTOR = 0.3  # a stop's swing that hardly shows can't be told to be smaller still
+_SPELL_US = 36 * WINDOW_US  # errors within six hours may share their cause
+# A window counts by this power of its damage. At 1, totals would be matched but a few windows
+# would decide the fit; at 0, calm windows that wear nothing would. The bounds serve the same end.
+_EMPHASIS, _LEAST_EMPHASIS, _MOST_EMPHASIS = 0.6, 0.1, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    quantities: Quantities
+    log_del: Floats
+    wohler_m: float
+    time_us: Ints
+    leader: Ints
+    weights: Floats
+    log_given: Floats  # what an earlier residual adds to the law
+    # Where the law gives only a stop's swing: the logarithm of the rest of each window's DELᵐ.
+    log_steady: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.log_del)
+
+    def only(self, rows: Ints | Mask) -> "Targets":
+        return Targets(
+            self.quantities.only(rows),
+            self.log_del[rows],
+            self.wohler_m,
+            self.time_us[rows],
+            self.leader[rows],
+            self.weights[rows],
+            self.log_given[rows],
+            None if self.log_steady is None else self.log_steady[rows],
+        )
+
+    def whole(self, log_part: Floats) -> tuple[Floats, Floats]:
+        """The windows' log DEL if the law gives `log_part`, and the law's share of the damage."""
+        log_part = log_part + self.log_given
+        if self.log_steady is None:
+            return log_part, np.ones(len(self))
+        whole = np.logaddexp(self.wohler_m * log_part, self.log_steady) / self.wohler_m
+        return whole, np.exp(self.wohler_m * (log_part - whole))
+
+    def emphasised(self, log_part: Floats) -> "Targets":
+        """Weighted towards the windows that are expected to do the damage.
+
+        Stops are not: they are too few, and the many in light wind tell of the rare ones too.
+        """
+        if self.log_steady is not None or not len(self):
+            return self
+        log_part = log_part + self.log_given
+        weights = np.exp(_EMPHASIS * self.wohler_m * (log_part - log_part.max()))
+        weights = np.minimum(weights / weights.mean(), _MOST_EMPHASIS) + _LEAST_EMPHASIS
+        return replace(self, weights=weights / weights.mean())
+
+    def draw(self, rng: np.random.Generator) -> Ints:
+        """The rows in random order, the heavier ones more often first."""
+        return np.argsort(rng.exponential(size=len(self)) / self.weights)
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """About `count` rows, with the weights that make them stand for all."""
+        scale = count / self.weights.sum() if len(self) > count else np.inf
+        chance = np.minimum(self.weights * scale, 1)
+        rows = np.flatnonzero(rng.random(len(self)) < chance)
+        return rows, (self.weights / chance)[rows]
+
+    def scatter(self, misses: Floats) -> float:
+        """The standard deviation of measured less fitted log DEL."""
+        total = self.weights.sum()
+        squares = self.weights @ (misses - self.weights @ misses / max(total, 1e-9)) ** 2
+        return float(
+            np.sqrt((squares + BELIEF_WINDOWS * USUAL_SCATTER**2) / (total + BELIEF_WINDOWS))
+        )
+
+    def pull(self, misses: Floats) -> Floats:
+        """How hard each window pulls the fit its way.
+
+        The pulls balance where the damage adds up, not where the log DELs do, so a fit gives the
+        expected damage however the scatter varies. This is a gamma regression of the damage. Stops
+        are too few for it; `log_factor` makes their damage add up afterwards.
+        """
+        if self.log_steady is not None:
+            return misses
+        scatter = self.scatter(misses)
+        capped = np.minimum(misses, MOST_SCATTERS * scatter)
+        power = min(self.wohler_m, _MOST_TILT / scatter)
+        return np.asarray(np.expm1(power * capped) / power)
+
+    def with_scatter(self, misses: Floats, local: Floats) -> "Targets":
+        """Trusting a window less where the `local` scatter is larger.
+
+        Where `pull` stops short of the power m, the lognormal rule adds the rest of the way from
+        the typical DEL to that of the expected damage.
+        """
+        scatter, weights = self.scatter(misses), self.weights / local**2
+        variance = (scatter * local) ** 2 / np.average(local**2, weights=self.weights)
+        rest = max(self.wohler_m - _MOST_TILT / scatter, 0) * variance / 2
+        weights *= self.weights.sum() / weights.sum()
+        return replace(self, log_del=self.log_del + rest, weights=weights)
+
+    def noise(self, pulls: Floats, fitted: float = 0.0) -> float:
+        """The variance to give a pull of weight 1, after `fitted` numbers were fitted to them.
+
+        A hundred windows of one stormy night say less than a hundred from different days.
+        """
+        weighted = self.weights * pulls
+        belief = BELIEF_WINDOWS * USUAL_SCATTER**2
+        free = max(self.weights.sum() - fitted, 0) + BELIEF_WINDOWS
+        return float((weighted @ weighted + belief) / free) * self.alike(weighted)
+
+    def alike(self, errors: Floats) -> float:
+        """By how much the variance of a sum of these errors exceeds that of independent ones."""
+        if not len(errors):
+            return 1.0
+        errors = errors - errors.mean()
+        spells = np.bincount(np.unique(self.time_us // _SPELL_US, return_inverse=True)[1], errors)
+        return max(1.0, float(spells @ spells / (errors @ errors + 1e-12)))
+
+    def log_factors(self, log_part: Floats, groups: Floats, doubting_windows: float) -> Floats:
+        """For each row of weights in `groups`: what to add to the law to make its damage add up.
+
+        It is believed by half where `doubting_windows` hold all the damage, and in full where many
+        more do.
+        """
+        whole, share = self.whole(log_part)
+        top = whole.max(initial=-np.inf)
+        measured, fitted = (np.exp(self.wohler_m * (x - top)) for x in (self.log_del, whole))
+        part = np.maximum(groups @ (fitted * share), 1e-150)
+        one_window = groups @ fitted**2 / part
+        excess = groups @ (measured - fitted) / (part + doubting_windows * one_window)
+        return np.asarray(np.log(np.maximum(1 + excess, _LEAST_FACTOR)) / self.wohler_m)
+
+    def log_factor(self, log_part: Floats) -> float:
+        """For all the windows together."""
+        return float(self.log_factors(log_part, np.ones((1, len(self))), 1)[0])

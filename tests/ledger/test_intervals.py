@@ -1,0 +1,52 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from flightleader.ledger.intervals import Weights, intervals
+from flightleader.ledger.tables import DAILY
+from flightleader.models.bundle import GaugeScreen, IndicatorModel, Scatter
+
+AS_TOLD = Weights(*[1.0] * 8)
+
+
+def bounds(damage, scatter=(0, 0, 0), **columns):
+    totals = pl.DataFrame({"damage": np.array(damage, dtype=float)}).with_columns(**columns)
+    totals = DAILY.conform(totals).fill_null(0)
+    model = IndicatorModel(4, "", GaugeScreen(), scatter=Scatter(*scatter))
+    return intervals(totals, model, AS_TOLD)
+
+
+def test_measured_damage_is_exact():
+    found = bounds([3, 2, 1], (1, 1, 0.1), damage_measured="damage")
+    assert found.low.tolist() == found.high.tolist() == [3, 2, 1]
+    assert found.probability_above_median.tolist() == [1, 0, 0]
+
+
+def test_doubt_in_the_law_widens_by_the_exponent():
+    found = bounds([1], unmeasured_doubt=0.05)
+    assert np.log([found.low[0], found.high[0]]) == pytest.approx([-0.329, 0.329], abs=0.02)
+
+
+def test_scatter_narrows_as_the_record_grows():
+    few, many = (bounds([1], (1, 0, 0), unmeasured_damage_squares=1 / n) for n in (100, 10_000))
+    assert np.log(few.high / few.low) == pytest.approx(0.329, rel=0.02)
+    assert np.log(many.high / many.low) == pytest.approx(0.0329, rel=0.02)
+
+
+def test_a_doubtful_stop_can_add_much_and_take_only_itself():
+    stop = {"unmeasured_stop_damage": 0.1, "unmeasured_stop_doubt": 0.03, "unmeasured_doubt": 0.03}
+    found = bounds([1], **stop)
+    assert 0.9 < found.low[0] < 0.93
+    assert found.high[0] == pytest.approx(0.9 + 0.1 * np.exp(1.645 * 1.2), rel=0.05)
+
+
+def test_the_chance_of_being_above_the_median_is_that_of_the_true_order():
+    """Of two turbines, by the normal distribution of their difference."""
+    found = bounds([np.exp(0.04 * 2**0.5), 1], (0, 0, 0.01))
+    assert found.probability_above_median == pytest.approx([0.841, 0.159], abs=0.02)
+
+
+def test_an_error_that_all_share_leaves_the_order_certain():
+    found = bounds([1.1, 1], damage_blind="damage")
+    assert found.high[1] > 2
+    assert found.probability_above_median.tolist() == [1, 0]
