@@ -1,59 +1,26 @@
 """Damage error against known truth: python -m benchmarks.accuracy [PUBLIC_DATA_FOLDER]
 
-Simulated farms always; with the folder, also its benchmark farm and Björkö's measurements.
+The yardstick's simulated farms always; with the folder, also its benchmark farm and Björkö.
 """
 
 import sys
 import tempfile
-import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import yaml
-from scipy.stats import spearmanr
 
+from benchmarks.yardstick import SCORING_SEEDS, beside_truth, outcomes, run, scores, show
 from flightleader.clock import DAY_US, Span, merged
-from flightleader.demo import Scenario, simulate, write_farm
 from flightleader.farm.grid import Observations
 from flightleader.feedback import Feedback
-from flightleader.jobs.results import Results
-from flightleader.jobs.retraining import retrain
-from flightleader.jobs.run import run_job
 from flightleader.jobs.settling import read_observations
 from flightleader.ledger.settle import settle
-from flightleader.readers.farm_file import load_farm
-from flightleader.store.parquet import ParquetStore
 from flightleader.tables import in_span
 from flightleader.training.train import train
 from flightleader.training.validation import HeldOut
 from tests.public_farms import BJORKO, bjorko_inputs
-
-FARMS = {
-    "3.5 D, 120 days": Scenario(seed=11, spacing_d=3.5, days=120),
-    "7 D, 120 days": Scenario(seed=12, spacing_d=7, days=120),
-    "4.5 D, irregular, 365 days": Scenario(seed=13, spacing_d=4.5, jitter_d=1, days=365),
-}
-
-
-def run(farm_file: Path, folder: Path) -> Results:
-    farm = load_farm(farm_file)
-    return run_job(farm, ParquetStore(folder, farm.config.name, create=True), Feedback())
-
-
-def score(title: str, results: Results, truth: pl.DataFrame) -> None:
-    rows = results.ranking.join(truth.rename({"damage": "truth"}), on=["turbine", "indicator"])
-    for (indicator,), part in rows.sort("indicator").group_by("indicator", maintain_order=True):
-        error = (part["damage"] / part["truth"] - 1).abs().to_numpy()
-        covered = part["truth"].is_between(part["damage_low"], part["damage_high"]).to_numpy()
-        half_width = ((part["damage_high"] - part["damage_low"]) / 2 / part["damage"]).to_numpy()
-        print(
-            f"{title}, {indicator}: median {np.median(error):.1%}, worst {error.max():.1%}, "
-            f"rank correlation {spearmanr(part['damage'], part['truth'])[0]:.3f}, "
-            f"covered {covered.mean():.0%}, median half-width {np.median(half_width):.1%}",
-            flush=True,
-        )
 
 
 def bjorko_by_day(path: Path, folder: Path) -> None:
@@ -87,19 +54,16 @@ def bjorko_by_day(path: Path, folder: Path) -> None:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        root = Path(scratch)
-        for data in map(Path, sys.argv[1:]):
-            bjorko_by_day(data.resolve() / "bjorko/bjorko_10min.csv", root / "bjorko")
-            truth = pl.read_csv(data / "benchmark-farm/truth.csv")
-            score("benchmark farm", run(data / "benchmark-farm/farm.yaml", root / "given"), truth)
-        for number, (title, scenario) in enumerate(FARMS.items()):
-            simulated = simulate(replace(scenario, rows=4, columns=5, raw_hours=0))
-            results = run(write_farm(simulated, root / f"farm{number}"), root / f"store{number}")
-            score(title, results, simulated.true_damage)
-        started = time.perf_counter()
-        retrain(results.farm, results.store, Feedback(), force=True)
-        print(f"Retraining on two leader-years: {time.perf_counter() - started:.0f} s")
+    for data in map(Path, sys.argv[1:]):
+        with tempfile.TemporaryDirectory() as scratch:
+            bjorko_by_day(data.resolve() / "bjorko/bjorko_10min.csv", Path(scratch, "bjorko"))
+            results = run(data / "benchmark-farm/farm.yaml", Path(scratch, "store"))
+            rows = beside_truth(results, pl.read_csv(data / "benchmark-farm/truth.csv"))
+        show("The benchmark farm", scores(rows))
+    rows = pl.concat(outcome.rows for outcome in outcomes(SCORING_SEEDS))
+    show(f"{len(SCORING_SEEDS)} simulated farms, pooled", scores(rows))
+    for part in ("days", "machine"):
+        show(f"By {part}", scores(rows, part))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.accuracy import run
+from benchmarks.yardstick import run
 from flightleader.demo import Scenario, simulate, write_farm
 from flightleader.feedback import Feedback
 from flightleader.jobs.models import promote

@@ -16,7 +16,7 @@ import polars as pl
 import yaml
 from msgspec.structs import replace as changed
 
-from benchmarks.accuracy import run
+from benchmarks.yardstick import run
 from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, Span, to_datetime, to_us
 from flightleader.demo import Scenario, benchmark_block, simulate, write_farm
 from flightleader.jobs.models import promote

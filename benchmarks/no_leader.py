@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import yaml
 
-from benchmarks.accuracy import run, score
+from benchmarks.yardstick import beside_truth, run, scores, show
 
 
 def main() -> None:
@@ -21,7 +21,7 @@ def main() -> None:
         farm_file = Path(scratch) / "farm.yaml"
         farm_file.write_text(yaml.safe_dump(config))
         results = run(farm_file, Path(scratch) / "store")
-        score("benchmark farm without leaders", results, truth)
+        show("The benchmark farm without leaders", scores(beside_truth(results, truth)))
         rows = results.ranking.join(truth, on=["turbine", "indicator"], suffix="_true")
         print(*results.cautions(), sep="\n")
     error = (100 * (pl.col("damage") / pl.col("damage_true") - 1)).round(1)
