@@ -11,7 +11,15 @@ import numpy as np
 import polars as pl
 import yaml
 
-from benchmarks.yardstick import SCORING_SEEDS, beside_truth, outcomes, run, scores, show
+from benchmarks.yardstick import (
+    SCORING_SEEDS,
+    beside_truth,
+    outcomes,
+    run,
+    scenario_of,
+    scores,
+    show,
+)
 from flightleader.clock import DAY_US, Span, merged
 from flightleader.farm.grid import Observations
 from flightleader.feedback import Feedback
@@ -60,7 +68,7 @@ def main() -> None:
             results = run(data / "benchmark-farm/farm.yaml", Path(scratch, "store"))
             rows = beside_truth(results, pl.read_csv(data / "benchmark-farm/truth.csv"))
         show("The benchmark farm", scores(rows))
-    rows = pl.concat(outcome.rows for outcome in outcomes(SCORING_SEEDS))
+    rows = pl.concat(outcome.rows for outcome in outcomes(map(scenario_of, SCORING_SEEDS)))
     show(f"{len(SCORING_SEEDS)} simulated farms, pooled", scores(rows))
     for part in ("days", "machine"):
         show(f"By {part}", scores(rows, part))

@@ -11,8 +11,11 @@ import numpy as np
 import polars as pl
 from scipy.optimize import minimize
 
-from benchmarks.yardstick import CALIBRATION_SEEDS, Outcome, outcomes, scores, show
+from benchmarks.yardstick import CALIBRATION_SEEDS, Outcome, outcomes, scenario_of, scores, show
+from flightleader.demo import Scenario
 from flightleader.ledger.intervals import CALIBRATED, Weights, intervals
+
+DEMO_SEEDS = range(101, 113)  # farms like the demo's, as in a first campaign
 
 
 def with_weights(found: list[Outcome], weights: Weights) -> pl.DataFrame:
@@ -33,11 +36,12 @@ def with_weights(found: list[Outcome], weights: Weights) -> pl.DataFrame:
 
 
 def interval_score(rows: pl.DataFrame) -> float:
-    """Of logarithms. Each indicator counts alike, though a blade's errors are the larger."""
+    """Of logarithms. Each kind of farm and indicator counts alike, however large its errors."""
     low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
     score = high - low + 20 * ((low - truth).clip(0) + (truth - high).clip(0))
-    by_indicator = rows.filter(~pl.col("is_leader")).group_by("indicator").agg(score=score.mean())
-    return by_indicator["score"].log().mean()
+    kinds = "indicator", "machine", pl.col("farm").is_in(DEMO_SEEDS)
+    by_kind = rows.filter(~pl.col("is_leader")).group_by(*kinds).agg(score=score.mean())
+    return by_kind["score"].log().mean()
 
 
 def calibrate(found: list[Outcome]) -> Weights:
@@ -51,7 +55,9 @@ def calibrate(found: list[Outcome]) -> Weights:
 
 
 def main() -> None:
-    found = outcomes(CALIBRATION_SEEDS)
+    found = outcomes(
+        [*map(scenario_of, CALIBRATION_SEEDS), *(Scenario(seed=x, raw_hours=0) for x in DEMO_SEEDS)]
+    )
     weights = calibrate(found)
     show(str(weights), scores(with_weights(found, weights)))
 

@@ -77,9 +77,9 @@ def outcome_of(scenario: Scenario) -> Outcome:
         return Outcome(rows, results.totals, results.bundle.manifest.indicators)
 
 
-def outcomes(seeds: Iterable[int]) -> list[Outcome]:
+def outcomes(scenarios: Iterable[Scenario]) -> list[Outcome]:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        return list(pool.map(outcome_of, map(scenario_of, seeds)))
+        return list(pool.map(outcome_of, scenarios))
 
 
 def scores(rows: pl.DataFrame, *by: str) -> pl.DataFrame:

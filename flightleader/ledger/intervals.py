@@ -23,17 +23,30 @@ class Weights:
     `python -m benchmarks.calibration` finds them on simulated farms of several machines.
     """
 
-    steady_scatter: float = 0.7
-    stop_scatter: float = 1.0
-    steady_doubt: float = 0.5
-    stop_doubt: float = 1.0
-    between_turbines: float = 1.0
-    out_of_range: float = 0.05  # in log DEL, on top of the doubt that grows with the distance
-    imputed: float = 0.3  # the turbine may have stood still, or run, unlike the others
-    blind: float = 1.0  # the wind of a silent stretch is unknown
+    steady_scatter: float
+    stop_scatter: float
+    # The ledger holds the mean over the scatter, and the likeliest damage lies below that. For a
+    # lognormal scatter of known size this would be 1.
+    skew: float
+    steady_doubt: float
+    stop_doubt: float
+    between_turbines: float
+    out_of_range: float  # in log DEL, on top of the doubt that grows with the distance
+    imputed: float  # the turbine may have stood still, or run, unlike the others
+    blind: float  # the wind of a silent stretch is unknown
 
 
-CALIBRATED = Weights()
+CALIBRATED = Weights(
+    steady_scatter=0.72,
+    stop_scatter=0.7,
+    skew=1.95,
+    steady_doubt=0.42,
+    stop_doubt=0.27,
+    between_turbines=0.8,
+    out_of_range=0.02,
+    imputed=0.38,
+    blind=0.75,
+)
 # Of the variance of a law's error. The rest differs between turbines, as their conditions do.
 _SHARED_DOUBT = 0.5
 
@@ -64,7 +77,7 @@ def _normal(turbines: int) -> Floats:
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:
-    return np.asarray(np.maximum(part, 0) / np.maximum(whole, 1e-300))
+    return np.divide(np.maximum(part, 0), whole, out=np.zeros(len(whole)), where=whole > 0)
 
 
 def _factors(normal: Floats, own: Floats, shared: Floats) -> Floats:
@@ -79,21 +92,23 @@ def _drawn(totals: pl.DataFrame, scatter: Scatter, wohler_m: float, weights: Wei
     def column(name: str) -> Floats:
         return totals[name].to_numpy()
 
-    def part(damage: Floats, squares: Floats, doubt: Floats, normal: Floats, of: str) -> Floats:
-        by_window = getattr(weights, f"{of}_scatter") * getattr(scatter, of)
-        by_chance = np.log1p((by_window * _ratio(np.sqrt(np.maximum(squares, 0)), damage)) ** 2)
-        by_law = (getattr(weights, f"{of}_doubt") * wohler_m * _ratio(doubt, damage)) ** 2
+    def part(sums: Floats, normal: Floats, by_window: float, by_doubt: float) -> Floats:
+        damage, squares, doubt = sums
+        by_chance = np.log1p((by_window * _ratio(np.sqrt(squares), damage)) ** 2)
+        by_law = (by_doubt * wohler_m * _ratio(doubt, damage)) ** 2
         own, shared = by_chance + (1 - _SHARED_DOUBT) * by_law, _SHARED_DOUBT * by_law
-        # The ledger holds the mean over a window's scatter, which lies above its median.
-        return np.asarray(damage * np.exp(-by_chance / 2) * _factors(normal, own, shared))
+        median = damage * np.exp(-weights.skew * by_chance / 2)
+        return np.asarray(median * _factors(normal, own, shared))
 
     normal, blind = _normal(totals.height), column("damage_blind")
     unmeasured = np.maximum(column("damage") - column("damage_measured"), 0)
     every = unmeasured - blind, column("unmeasured_damage_squares"), column("unmeasured_doubt")
-    stops = [column(f"unmeasured_stop_{name}") for name in ("damage", "damage_squares", "doubt")]
-    damage, squares, doubt = np.maximum(np.subtract(every, stops), 0)
-    drawn = part(damage, squares, doubt, normal[0], "steady")
-    drawn += part(stops[0], stops[1], stops[2], normal[1], "stop")
+    stops = np.array(
+        [column(f"unmeasured_stop_{x}") for x in ("damage", "damage_squares", "doubt")]
+    )
+    steady = np.maximum(np.array(every) - stops, 0)
+    drawn = part(steady, normal[0], weights.steady_scatter * scatter.steady, weights.steady_doubt)
+    drawn += part(stops, normal[1], weights.stop_scatter * scatter.stop, weights.stop_doubt)
     drawn += blind * _factors(normal[2], np.zeros(1), np.array([weights.blind**2]))
 
     lasting = (weights.between_turbines * wohler_m * scatter.between_turbines) ** 2

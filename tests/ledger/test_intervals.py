@@ -6,7 +6,7 @@ from flightleader.ledger.intervals import Weights, intervals
 from flightleader.ledger.tables import DAILY
 from flightleader.models.bundle import GaugeScreen, IndicatorModel, Scatter
 
-AS_TOLD = Weights(*[1.0] * 8)
+AS_TOLD = Weights(*[1.0] * 9)
 
 
 def bounds(damage, scatter=(0, 0, 0), **columns):
