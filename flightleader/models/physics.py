@@ -134,6 +134,10 @@ _DERIVED: dict[str, Callable[[Quantities], Floats]] = {
     **_of_wind("operating"),
     "log_free_over_own_wind": lambda q: np.log(q["free_wind"] + _CALM) - q["own_log_wind"],
     "log_free_over_own_gusts": lambda q: q["inflow_log_gusts"] - q["own_log_gusts"],
+    # What the thrust would change by if the wake were twice as deep as the anemometer shows.
+    "log_wake_thrust": lambda q: (
+        _log_thrust(q["own_wind"] * np.exp(-q["log_free_over_own_wind"])) - q["own_log_thrust"]
+    ),
     "power_share": lambda q: q["power_mean"] / q["rated_power_kw"],
     "pitch_share": lambda q: q["pitch_mean"] / _MOST_WORKING_PITCH_DEG,
     # The strongest wake's place, fading to zero where it passes by. There it changes no load,

@@ -13,7 +13,7 @@ from flightleader.models.concurrence import KEPT_PER_WINDOW, REACH_WINDOWS, wake
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
 from flightleader.models.features import WAKE
 from flightleader.training.dataset import Examples
-from flightleader.training.targets import Targets
+from flightleader.training.targets import BELIEF_WINDOWS, USUAL_SCATTER, Targets
 
 _LEAST_WINDOWS = 100  # to tell shared errors from a gauge's own
 _MOST_SCATTERS, _MOST_RATIO = 3.0, 20.0  # a surprise beyond either may be the gauge's fault
@@ -21,6 +21,7 @@ _MOST_SCATTERS, _MOST_RATIO = 3.0, 20.0  # a surprise beyond either may be the g
 # slow error from the weather, and this also splits them evenly.
 _DOUBTING_PAIRS = 20.0
 _LEAST_OWN_SHARE = 0.15  # no two turbines meet the same gusts
+_MEDIAN_TO_SPREAD = 1.4826  # for a normal distribution
 # Turbines of one type are believed to differ this much in log DEL. That weighs as one leader.
 _BETWEEN_TURBINES = 0.006
 
@@ -50,6 +51,10 @@ def _concurrence(examples: Examples, predicted: Floats) -> Concurrence:
     ratios = np.exp(np.minimum(wohler_m * misses, np.log(most)))
     leaders, leader = np.unique(examples.leader, return_inverse=True)
     usual = np.bincount(leader, targets.weights * ratios) / np.bincount(leader, targets.weights)
+    # The law's level makes the leaders' damage add up, so their surprises must add none to it.
+    usual *= np.average(
+        ratios / usual[leader], weights=np.exp(wohler_m * (predicted - predicted.max()))
+    )
     window, row = np.unique(examples.time_us // WINDOW_US, return_inverse=True)
 
     def on_grid(values: Floats) -> Floats:
@@ -99,14 +104,20 @@ def _between_leaders(targets: Targets, pulls: Floats) -> float:
     return float(np.sqrt((_BETWEEN_TURBINES**2 + told * seen) / (1 + told)))
 
 
+def _usual_scatter(misses: Floats) -> float:
+    """By the median miss: a few stops in a storm miss by the storm's scatter, not the swing's."""
+    seen = _MEDIAN_TO_SPREAD * float(np.median(np.abs(misses))) if len(misses) else 0.0
+    variances, weights = (seen**2, USUAL_SCATTER**2), (len(misses), BELIEF_WINDOWS)
+    return float(np.sqrt(np.average(variances, weights=weights)))
+
+
 def fit_scatter(examples: Examples, predicted: Floats, held_out: Floats) -> Scatter:
     """From log DELs by the model itself, and by fits that had not seen those windows."""
     wohler_m, known = examples.wohler_m, ~np.isnan(predicted)
     held_out = np.where(np.isnan(held_out), predicted, held_out)
     running, stopping = (known & examples.in_parts(parts) for parts in ([PRODUCTION], STOPS))
     steady = examples.only(running).targets().emphasised(predicted[running])
-    stops = examples.only(stopping).targets().emphasised(predicted[stopping])
-    of_stops = stops.scatter(stops.log_del - held_out[stopping])
+    of_stops = _usual_scatter((examples.log_del - held_out)[stopping])
     ratios = np.exp(
         np.minimum(wohler_m * (steady.log_del - held_out[running]), np.log(_MOST_RATIO))
     )

@@ -113,6 +113,8 @@ def _swings(wind: str, known: Collection[str], wohler_m: float) -> list[Term]:
     thrust = [_power(f"{wind}_log_thrust", 1, 0.15), _power(f"{wind}_log_wind", 0, 0.15)]
     if f"{wind}_log_gusts" in known:  # it may stop in a gust, or at any moment
         thrust.append(_power(f"{wind}_log_gust_thrust", 0.5, 0.5))
+    if "log_free_over_own_wind" in known:  # one point shows only a part of a wake
+        thrust.append(_power("log_wake_thrust", 0, 0.3))
     return [
         [
             _power(f"log_is_{stop}"),
