@@ -138,6 +138,7 @@ _DERIVED: dict[str, Callable[[Quantities], Floats]] = {
     "log_wake_thrust": lambda q: (
         _log_thrust(q["own_wind"] * np.exp(-q["log_free_over_own_wind"])) - q["own_log_thrust"]
     ),
+    "log_inflow_over_own_thrust": lambda q: q["inflow_log_thrust"] - q["own_log_thrust"],
     "power_share": lambda q: q["power_mean"] / q["rated_power_kw"],
     "pitch_share": lambda q: q["pitch_mean"] / _MOST_WORKING_PITCH_DEG,
     # The strongest wake's place, fading to zero where it passes by. There it changes no load,

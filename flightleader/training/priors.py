@@ -115,6 +115,8 @@ def _swings(wind: str, known: Collection[str], wohler_m: float) -> list[Term]:
         thrust.append(_power(f"{wind}_log_gust_thrust", 0.5, 0.5))
     if "log_free_over_own_wind" in known:  # one point shows only a part of a wake
         thrust.append(_power("log_wake_thrust", 0, 0.3))
+        # The farm's inflow is a second opinion on the rotor's wind, and a worse one.
+        thrust.append(_power("log_inflow_over_own_thrust", 0.25, 0.2))
     return [
         [
             _power(f"log_is_{stop}"),

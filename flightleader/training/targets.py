@@ -11,6 +11,7 @@ from flightleader.models.physics import Quantities
 # Before any window is seen, the log DEL is taken to scatter this much, as runs of one simulation
 # with different seeds do. The belief weighs as much as three windows.
 USUAL_SCATTER, BELIEF_WINDOWS = 0.08, 3
+_LEAST_SCATTER = 0.05  # the steadiest machines' loads still differ this much in like conditions
 MOST_SCATTERS = 4.0  # a window further above the fit pulls no harder than this many
 # The pull of a window grows as its DEL to the power m, but at most as e to this many times its miss
 # over the scatter. Beyond that, the few highest windows would make the fit noisy.
@@ -148,5 +149,11 @@ class Targets:
         return np.asarray(np.log(np.maximum(1 + excess, _LEAST_FACTOR)) / self.wohler_m)
 
     def log_factor(self, log_part: Floats) -> float:
-        """For all the windows together."""
-        return float(self.log_factors(log_part, np.ones((1, len(self))), _DOUBTING_WINDOWS)[0])
+        """For all the windows together.
+
+        A swing is fitted to typical stops. Even the least scatter makes the expected damage larger
+        than theirs, and a few stops are too few to show that by themselves.
+        """
+        least = 0.0 if self.log_steady is None else self.wohler_m * _LEAST_SCATTER**2 / 2
+        together = np.ones((1, len(self)))
+        return least + float(self.log_factors(log_part + least, together, _DOUBTING_WINDOWS)[0])
