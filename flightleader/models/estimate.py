@@ -20,7 +20,8 @@ PARTS = (PRODUCTION, PARKED, *STOPS)
 # A window of unknown case is one of production with no wind direction.
 PART_OF_CASE = np.array([PARTS.index(case) if case in PARTS else 0 for case in LOAD_CASES])
 
-# In a window with a start or stop these describe neither its running nor its standing.
+# In a window with a start or stop these describe neither its running nor its standing, so laws
+# that take them come last.
 _OF_THE_WHOLE_WINDOW = {*OPERATION, *(f"log_{name}" for name in ACCELERATION)}
 # How far the log DEL may stray for each unit beyond the envelope. Loads grow with powers of the
 # wind and its spread, and a wrong prior has the wrong power.
@@ -66,8 +67,8 @@ def steady_damage_rate(
     rates = []
     for part in (PRODUCTION, PARKED):
         own = [(0, law) for law in laws if law.part == part]
-        by_wind = [each for each in own if _OF_THE_WHOLE_WINDOW.isdisjoint(each[1].features)]
-        rates.append(_by_laws(by_wind or own, graphs, quantities, count).dels ** wohler_m)
+        own.sort(key=lambda each: not _OF_THE_WHOLE_WINDOW.isdisjoint(each[1].features))
+        rates.append(_by_laws(own, graphs, quantities, count).dels ** wohler_m)
     return np.asarray(np.nan_to_num(rates).mean(axis=0))
 
 

@@ -79,12 +79,14 @@ class Quantities(Mapping[str, Floats]):
 
 
 def _operating_wind(q: Quantities) -> Floats:
-    by_power = np.cbrt(np.clip(q["power_share"], 0, 1))
+    # With a start or stop, about half of the window is standstill with the blades feathered.
+    steady = q["is_startup"] + q["is_shutdown"] + q["is_emergency"] == 0
+    by_power = np.cbrt(np.clip(q["power_share"] * np.where(steady, 1, 2), 0, 1))
     tip_m_s = np.abs(q["rotor_speed_mean"]) * q["tip_m_s_per_rpm"]
     by_speed = np.minimum(tip_m_s / _TIP_SPEED_RATIO / q["rated_wind_m_s"], 1)
     silent = np.isnan(q["pitch_mean"]) & np.isnan(q["generator_speed_mean"])
     otherwise = np.where(np.isnan(by_speed), np.where(silent, np.nan, _USUAL_WIND), by_speed)
-    pitch_deg = np.where(q["pitch_mean"] < _MOST_WORKING_PITCH_DEG, q["pitch_mean"], 0)
+    pitch_deg = np.where(steady & (q["pitch_mean"] < _MOST_WORKING_PITCH_DEG), q["pitch_mean"], 0)
     above_rated = (np.maximum(pitch_deg, 0) / _PITCH_AT_TWICE_RATED_DEG) ** 1.5
     return np.asarray(np.where(np.isnan(by_power), otherwise, by_power) + above_rated)
 

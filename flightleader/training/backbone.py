@@ -21,7 +21,7 @@ _ODD_MACHINE, _ODD_CHANCE = 3.0, 0.2
 _LEAST_ODD_WINDOWS = 5  # a factor and three powers can pass through any four
 # Simulations are taken to miss the real machine by this share of the prior's spreads, and by
 # this much in the level.
-_SIMULATED_SHARE, _SIMULATED_LEVEL = 0.25, 0.06
+_SIMULATED_SHARE, _SIMULATED_LEVEL = 0.5, 0.06
 
 
 def _at_knots(wind: Floats) -> Floats:

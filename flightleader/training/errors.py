@@ -50,7 +50,10 @@ def _concurrence(examples: Examples, predicted: Floats) -> Concurrence:
     most = min(np.exp(wohler_m * _MOST_SCATTERS * targets.scatter(misses)), _MOST_RATIO)
     ratios = np.exp(np.minimum(wohler_m * misses, np.log(most)))
     leaders, leader = np.unique(examples.leader, return_inverse=True)
-    usual = np.bincount(leader, targets.weights * ratios) / np.bincount(leader, targets.weights)
+    # A leader with few windows is taken to be like the others.
+    pooled = _LEAST_WINDOWS * np.average(ratios, weights=targets.weights)
+    usual = np.bincount(leader, targets.weights * ratios) + pooled
+    usual /= np.bincount(leader, targets.weights) + _LEAST_WINDOWS
     # The law's level makes the leaders' damage add up, so their surprises must add none to it.
     usual *= np.average(
         ratios / usual[leader], weights=np.exp(wohler_m * (predicted - predicted.max()))

@@ -153,10 +153,11 @@ def train_indicator(
     simulations: pl.DataFrame | None = None,
 ) -> IndicatorModel:
     model, examples, problem = _screened(farm, name, data.measured[name], data.leaders, graphs)
-    teachers, runs = examples, None
+    teachers, runs, notes = examples, None, list[str]()
     if simulations is not None and f"del:{name}" in simulations.columns:
         given = simulations, name, model.wohler_m, farm.turbine
         runs = simulated.simulated_examples(*given, data.fleet)
+        runs, notes = simulated.at_measured_scale(runs, examples)
         if problem:
             teachers = simulated.simulated_examples(*given)
             problem = problem if farm.config.leaders else "the farm has no leader"
@@ -177,7 +178,7 @@ def train_indicator(
             model,
             laws=[replace(law, simulated=True) for law in model.laws],
             scatter=fit_scatter(runs, predicted, predicted),
-            notes=simulated.notes_without_leaders(problem, runs, examples),
+            notes=notes + simulated.notes_without_leaders(problem, runs, examples),
         )
     predicted, by_time = _predicted(model, graphs, examples), _held_out_by_time(teaching, examples)
     by_leader = _leader_scores(farm, data, name, teaching, examples)
@@ -187,5 +188,5 @@ def train_indicator(
         scatter=fit_scatter(examples, predicted, by_time),
         scores=scores_of(examples, by_time, "time") + by_leader,
         capture=_capture(examples),
-        notes=_notes_on_rare_parts(model, examples, runs, data.fleet),
+        notes=notes + _notes_on_rare_parts(model, examples, runs, data.fleet),
     )

@@ -93,9 +93,20 @@ class _Fitter:
             misses[~seen] = unseen.log_del - unseen.whole(fit.log_del(unseen.quantities))[0]
         return misses
 
+    def _rests_on_simulations(self, parts: tuple[str, ...]) -> bool:
+        runs = self.teaching.simulations
+        thin = [part for part in parts if self.measured.in_parts([part]).sum() < LEAST_WINDOWS]
+        return bool(runs and runs.in_parts(thin).any())
+
+    def _simulated(self, parts: tuple[str, ...], inputs: Inputs) -> bool:
+        runs = self.teaching.simulations
+        return bool(runs and (runs.in_parts(parts) & runs.quantities.have(inputs.names)).any())
+
     def _helps(self, parts: tuple[str, ...], plain: Inputs, richer: Inputs) -> bool:
         targets = self._measured(parts, richer)
         if len(np.unique(targets.time_us)) < _LEAST_TRIAL_WINDOWS:
+            return False
+        if self._rests_on_simulations(parts) and not self._simulated(parts, richer):
             return False
         misses = np.array([self._held_out_misses(parts, x, targets) for x in (plain, richer)])
         weights = targets.emphasised(targets.log_del - misses.mean(axis=0)).weights

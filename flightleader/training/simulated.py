@@ -1,5 +1,7 @@
 """Simulation results as examples, and what a user must know of a model that rests on them."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -15,6 +17,8 @@ from flightleader.training.dataset import Cells, Examples
 
 LEAST_WIND_SPEEDS = 3
 _LIKE_WIND_M_S = 2
+_LEAST_COMPARED = 12  # two hours of production
+_MOST_MODEL_ERROR = 1.5  # in DEL; other turbulence and wakes explain no more
 
 
 def _site_turbulence(fleet: Cells, speed_m_s: Floats) -> Floats:
@@ -77,6 +81,25 @@ def simulated_examples(
         rows["load_case"].replace_strict(codes, return_dtype=pl.Int64).to_numpy(),
         _features(rows, turbine, site),
     )
+
+
+def at_measured_scale(simulations: Examples, measured: Examples) -> tuple[Examples, list[str]]:
+    """Scaled, with a note, if they miss the leaders by more than any model of the machine would."""
+
+    def by_wind(examples: Examples) -> pl.DataFrame:
+        running = examples.only(examples.in_parts([PRODUCTION]))
+        rows = pl.DataFrame({"wind": running.features["free_wind_speed"], "load": running.log_del})
+        return rows.drop_nans().with_columns(pl.col("wind") // _LIKE_WIND_M_S)
+
+    both = by_wind(measured).join(by_wind(simulations).group_by("wind").median(), on="wind")
+    miss = float(np.median(both["load"] - both["load_right"])) if both.height else 0.0
+    if both.height < _LEAST_COMPARED or abs(miss) < np.log(_MOST_MODEL_ERROR):
+        return simulations, []
+    note = (
+        f"the simulated loads are {np.exp(-miss):.3g} times the measured ones, and were scaled to "
+        "them. Check the unit of both, and that the simulations are of this turbine."
+    )
+    return replace(simulations, log_del=simulations.log_del + miss), [note]
 
 
 def why_not_alone(simulations: Examples) -> str | None:

@@ -57,3 +57,12 @@ def test_what_is_shared_is_learned_and_leaves_the_total_alone(common):
     assert informed.mean() == pytest.approx(1, abs=0.005)
     left = np.std(ratios[:, 2] - informed) / np.std(ratios[:, 2])
     assert left == pytest.approx(0.77 if common else 1, abs=0.03)
+
+
+def test_a_leader_with_one_odd_window_is_not_taken_to_be_odd():
+    measured = np.append(np.random.default_rng(0).normal(0, 0.05, 1000), -0.1)
+    leader = (np.arange(1001) == 1000).astype(int)
+    times, cases = np.arange(1001) * WINDOW_US, 0 * leader
+    examples = Examples(10, measured, times, leader, TURBINES[:2], cases, free_stream(1001))
+    usual = fit_concurrence(examples, 0 * measured)["production"].usual_ratios
+    assert usual["B"] == pytest.approx(usual["A"], rel=0.02)

@@ -186,3 +186,16 @@ def test_runs_without_noise_are_followed_closely_in_any_unit(unit):
     rows = production(10, scatter=0).with_columns(pl.col("del:load") * ripple * unit)
     found = taught(rows)[0](rows)
     assert np.median(np.abs(found.dels / rows["del:load"].to_numpy() - 1)) < 0.03
+
+
+def test_feathered_blades_do_not_pass_for_a_storm_where_the_wind_is_not_measured():
+    power_kw = 3600 * (pl.col("wind_speed_mean") / 10.6).clip(0, 1) ** 3
+    pitch_deg = 20 * (pl.col("wind_speed_mean") / 10.6 - 1).clip(0) ** (2 / 3)
+    no_wind = pl.col("^wind.*$") * np.nan
+    rows = production(10).with_columns(no_wind, power_mean=power_kw, pitch_mean=pitch_deg)
+    seen = stops(10, np.full(3, 6.0), np.zeros(3))
+    found = taught(rows)[0](
+        seen.with_columns(no_wind, power_mean=power_kw / 2, pitch_mean=pl.Series([5, 44, 60]))
+    )
+    assert found.dels == pytest.approx(found.dels[0], rel=0.15)
+    assert found.dels[0] == pytest.approx(np.hypot(200 * 6, 600), rel=0.5)

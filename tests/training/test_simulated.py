@@ -94,3 +94,11 @@ def test_a_handful_of_runs_fills_only_the_rare_case(simulated, leader_stops, per
     assert stops["per_wind"].median() == pytest.approx(per_wind, rel=0.1)
     assert set(rows.filter(pl.col("load_case") != "emergency")["source"]) == {"estimated"}
     assert "emergency is taken from 5 simulated" in model.notes[-1]
+
+
+def test_simulations_in_another_unit_are_scaled_to_the_leaders(simulated):
+    database = pl.concat([production(50), STOPS]).with_columns(pl.col("del:tower") * 1000)
+    model, rows = settled(simulated, database, ["T01"])
+    stops = rows.filter(turbine="T03", load_case="emergency")
+    assert stops["per_wind"].median() == pytest.approx(900 * 400 / 500, rel=0.15)
+    assert "were scaled to them" in model.notes[0]
