@@ -37,15 +37,15 @@ class Weights:
 
 
 CALIBRATED = Weights(
-    steady_scatter=0.72,
-    stop_scatter=0.7,
-    skew=1.95,
-    steady_doubt=0.42,
-    stop_doubt=0.27,
-    between_turbines=0.8,
+    steady_scatter=0.52,
+    stop_scatter=0.9,
+    skew=1.42,
+    steady_doubt=0.45,
+    stop_doubt=0.18,
+    between_turbines=0.78,
     out_of_range=0.02,
     imputed=0.38,
-    blind=0.75,
+    blind=0.8,
 )
 # Of the variance of a law's error. The rest differs between turbines, as their conditions do.
 _SHARED_DOUBT = 0.5

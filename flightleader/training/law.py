@@ -14,6 +14,7 @@ from flightleader.training.residual import Effort, Residual, fit_residuals
 from flightleader.training.targets import Targets
 
 _WINDOWS_AT_KNOT = 20
+_COMPARISONS = ("log_free_over_own_gusts", "log_wake_thrust", "log_inflow_over_own_thrust")
 # A range of wind reaches this many knots to each side, and takes this many windows to be believed.
 _BALANCED_KNOTS, _DOUBTING_WINDOWS = 2, 20
 
@@ -71,7 +72,8 @@ class Fit:
         rows = np.argsort(apart, axis=1, kind="stable")[:, :_WINDOWS_AT_KNOT]
         wind, gusts = np.repeat(WIND_KNOTS, rows.shape[1]), name.replace("wind", "gusts")
         near = like.only(rows.ravel())
-        moved = {name: wind}
+        # How its own wind compares with the farm's stays as it was.
+        moved = {x: near[x] for x in self.backbone.quantities if x in _COMPARISONS} | {name: wind}
         if name.replace("wind", "log_gusts") in self.backbone.quantities:
             moved[gusts] = wind * near[gusts] / np.maximum(near[name], WIND_KNOTS[0])
         moved |= {f"is_{kind}": np.full(len(wind), float(kind == stop)) for kind in STOPS}
