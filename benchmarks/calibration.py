@@ -1,8 +1,8 @@
 """Finds `ledger.intervals.CALIBRATED`: python -m benchmarks.calibration
 
 The weights are those with the best interval score (Gneiting and Raftery, 2007) on simulated farms
-other than the ones that `benchmarks.accuracy` scores. That score is an interval's width plus twenty
-times any miss, so it is best where 90% intervals hold nine times in ten and are no wider.
+other than the ones that `benchmarks.accuracy` scores. That score is an interval's width plus a
+multiple of any miss, so it is best where intervals hold as often as they should and are no wider.
 """
 
 from dataclasses import astuple
@@ -15,7 +15,13 @@ from benchmarks.yardstick import CALIBRATION_SEEDS, Outcome, outcomes, scenario_
 from flightleader.demo import Scenario
 from flightleader.ledger.intervals import CALIBRATED, Weights, intervals
 
-DEMO_SEEDS = range(101, 113)  # farms like the demo's, as in a first campaign
+DEMO_SEEDS = range(101, 109)  # farms like the demo's, as in a first campaign
+_INSIDE = 0.9
+_MISS_COST = 2 / (1 - _INSIDE)
+# Errors come by the farm, with heavier tails than the draws have, so by the score alone only 85%
+# are inside. At this cost, five points of that weigh more than all that the score can gain.
+_SHARE_COST = 100
+_SOFT_EDGE = 0.02  # of an interval's width; makes the share inside a smooth function of the weights
 
 
 def with_weights(found: list[Outcome], weights: Weights) -> pl.DataFrame:
@@ -38,19 +44,36 @@ def with_weights(found: list[Outcome], weights: Weights) -> pl.DataFrame:
 def interval_score(rows: pl.DataFrame) -> float:
     """Of logarithms. Each kind of farm and indicator counts alike, however large its errors."""
     low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
-    score = high - low + 20 * ((low - truth).clip(0) + (truth - high).clip(0))
-    kinds = "indicator", "machine", pl.col("farm").is_in(DEMO_SEEDS)
-    by_kind = rows.filter(~pl.col("is_leader")).group_by(*kinds).agg(score=score.mean())
+    score = high - low + _MISS_COST * ((low - truth).clip(0) + (truth - high).clip(0))
+    kind = (
+        pl.when("is_leader")
+        .then(pl.lit("leader"))
+        .when(pl.col("farm").is_in(DEMO_SEEDS))
+        .then(pl.lit("demo"))
+        .otherwise("machine")
+    )
+    by_kind = rows.group_by("indicator", kind).agg(score=score.mean())
     return by_kind["score"].log().mean()
+
+
+def share_missed(rows: pl.DataFrame) -> float:
+    """For each indicator, how far the share inside is from nine in ten: the squares' sum."""
+    low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
+    depth = pl.min_horizontal(truth - low, high - truth) / (high - low)
+    inside = (1 + (depth / _SOFT_EDGE).tanh()) / 2
+    estimated = rows.filter(~pl.col("is_leader"), ~pl.col("farm").is_in(DEMO_SEEDS))
+    shares = estimated.group_by("indicator").agg(inside=inside.mean())["inside"]
+    return ((shares - _INSIDE) ** 2).sum()
 
 
 def calibrate(found: list[Outcome]) -> Weights:
     def score(logs: np.ndarray) -> float:
-        return interval_score(with_weights(found, Weights(*np.exp(logs))))
+        rows = with_weights(found, Weights(*np.exp(logs)))
+        return interval_score(rows) + _SHARE_COST * share_missed(rows)
 
-    options = {"maxiter": 8, "eps": 0.03}
+    options = {"maxiter": 14, "eps": 0.03}
     start = np.log(astuple(CALIBRATED))
-    best = minimize(score, start, bounds=[(-5, 1.5)] * len(start), options=options)
+    best = minimize(score, start, bounds=[(-5, 2)] * len(start), options=options)
     return Weights(*np.exp(best.x).round(2).tolist())
 
 

@@ -19,8 +19,8 @@ from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 
 # The method is developed and its intervals are calibrated on seeds below those that score it.
-CALIBRATION_SEEDS = (*range(1000, 1020), *range(1025, 1040))  # less the slow two-year records
-SCORING_SEEDS = range(5000, 5025)
+CALIBRATION_SEEDS = range(1000, 1040)
+SCORING_SEEDS = range(6000, 6025)
 DAYS = (30, 60, 120, 365, 730)
 
 

@@ -8,11 +8,14 @@ import polars as pl
 from scipy.special import ndtri
 
 from flightleader.arrays import Floats
+from flightleader.clock import WINDOWS_PER_DAY
 from flightleader.ledger.intervals_format_1 import bounds_and_draws
 from flightleader.models.bundle import IndicatorModel, Scatter
+from flightleader.models.estimate import PRODUCTION
 
 WORST_COUNT = 5
 _DRAWS, _STRATA = 2000, 50
+_CAUSES = 5  # that are drawn independently
 _WIDEST = 3.0  # as a standard deviation of a logarithm; keeps the bounds finite
 
 
@@ -30,22 +33,27 @@ class Weights:
     skew: float
     steady_doubt: float
     stop_doubt: float
+    transfer: float
     between_turbines: float
+    # Slow errors that the leaders don't share show causes that SCADA can't see. Some of those last.
+    own_slow: float
     out_of_range: float  # in log DEL, on top of the doubt that grows with the distance
     imputed: float  # the turbine may have stood still, or run, unlike the others
-    blind: float  # the wind of a silent stretch is unknown
+    blind: float  # a day's standard deviation over its expected damage, where its wind is unknown
 
 
 CALIBRATED = Weights(
-    steady_scatter=0.52,
-    stop_scatter=0.9,
-    skew=1.42,
-    steady_doubt=0.45,
-    stop_doubt=0.18,
-    between_turbines=1.05,  # the calibration gives 0.78, which is too little for long records
+    steady_scatter=0.41,
+    stop_scatter=1.01,
+    skew=1.23,
+    steady_doubt=0.35,
+    stop_doubt=0.22,
+    transfer=0.68,
+    between_turbines=0.86,
+    own_slow=0.22,
     out_of_range=0.02,
-    imputed=0.38,
-    blind=0.8,
+    imputed=0.36,
+    blind=2.12,
 )
 # Of the variance of a law's error. The rest differs between turbines, as their conditions do.
 _SHARED_DOUBT = 0.5
@@ -73,7 +81,7 @@ def _normal(turbines: int) -> Floats:
         mixed = rng.permuted(rng.permuted(own, axis=1), axis=0).swapaxes(0, 1)
         return rng.permutation(np.column_stack([mixed.reshape(_DRAWS, turbines), quantiles]))
 
-    return np.array([of_one_cause() for _ in range(4)], dtype=np.float32)
+    return np.array([of_one_cause() for _ in range(_CAUSES)], dtype=np.float32)
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:
@@ -86,8 +94,20 @@ def _factors(normal: Floats, own: Floats, shared: Floats) -> Floats:
     return np.exp(normal[:, :-1] * own + normal[:, -1:] * shared)
 
 
-def _drawn(totals: pl.DataFrame, scatter: Scatter, wohler_m: float, weights: Weights) -> Floats:
+def _transfer_factors(
+    normal: Floats, model: IndicatorModel, turbines: pl.Series, weight: float
+) -> Floats:
+    known = model.transfer.by_turbine
+    own = np.array([known.get(name, max(known.values(), default=0)) for name in turbines])
+    scale = weight * model.wohler_m
+    return _factors(normal, (scale * own) ** 2, np.array([(scale * model.transfer.shared) ** 2]))
+
+
+def _drawn(
+    totals: pl.DataFrame, model: IndicatorModel, scatter: Scatter, weights: Weights
+) -> Floats:
     """By draw and turbine, the damage that was not measured."""
+    wohler_m = model.wohler_m
 
     def column(name: str) -> Floats:
         return totals[name].to_numpy()
@@ -108,10 +128,16 @@ def _drawn(totals: pl.DataFrame, scatter: Scatter, wohler_m: float, weights: Wei
     )
     steady = np.maximum(np.array(every) - stops, 0)
     drawn = part(steady, normal[0], weights.steady_scatter * scatter.steady, weights.steady_doubt)
+    drawn *= _transfer_factors(normal[4], model, totals["turbine"], weights.transfer)
     drawn += part(stops, normal[1], weights.stop_scatter * scatter.stop, weights.stop_doubt)
-    drawn += blind * _factors(normal[2], np.zeros(1), np.array([weights.blind**2]))
+    # A silent afternoon most likely missed no storm; a silent month had about its share of them.
+    silent_days = _ratio(blind, column("damage")) * column("windows") / WINDOWS_PER_DAY
+    by_weather = np.log1p(weights.blind**2 / np.maximum(silent_days, 1))
+    drawn += blind * np.exp(-by_weather / 2) * _factors(normal[2], np.zeros(1), by_weather)
 
     lasting = (weights.between_turbines * wohler_m * scatter.between_turbines) ** 2
+    if shared := model.concurrence.get(PRODUCTION):
+        lasting += weights.own_slow**2 * np.log1p(shared.own_slow)
     imputed = (weights.imputed * _ratio(column("damage_imputed") - blind, unmeasured)) ** 2
     unseen = weights.out_of_range * wohler_m * _ratio(column("damage_out_of_range"), unmeasured)
     leaders = max(int(np.count_nonzero(column("damage_measured"))), 1)
@@ -119,15 +145,22 @@ def _drawn(totals: pl.DataFrame, scatter: Scatter, wohler_m: float, weights: Wei
 
 
 def _bounds_and_draws(
-    totals: pl.DataFrame, scatter: Scatter, wohler_m: float, weights: Weights
+    totals: pl.DataFrame, model: IndicatorModel, scatter: Scatter, weights: Weights
 ) -> tuple[Floats, Floats, Floats]:
     measured, damage = totals["damage_measured"].to_numpy(), totals["damage"].to_numpy()
-    drawn = _drawn(totals, scatter, wohler_m, weights)
-    low, high = np.quantile(drawn, [0.05, 0.95], axis=0)
-    # Where the model misses the leaders, it misses the others in the same direction.
+    drawn = _drawn(totals, model, scatter, weights)
+    low, middle, high = np.quantile(drawn, [0.05, 0.5, 0.95], axis=0)
+    # Where the model misses the leaders, it may miss the others in the same direction. That is one
+    # more standard deviation on that side; a small miss is chance, and then adds next to nothing.
     predicted, compared = (totals[f"damage_{name}"].sum() for name in ("predicted", "compared"))
-    miss = float(compared) / float(predicted) if predicted and compared else 1.0
-    low, high = measured + low * min(miss, 1), measured + high * max(miss, 1)
+    miss = np.log(float(compared) / float(predicted)) if predicted and compared else 0.0
+
+    def bound(quantile: Floats, side: int) -> Floats:
+        reach = np.log(np.divide(quantile, middle, out=np.ones(len(middle)), where=middle > 0))
+        further = ndtri(0.95) * max(side * miss, 0)
+        return np.asarray(measured + middle * np.exp(side * np.hypot(reach, further)))
+
+    low, high = bound(low, -1), bound(high, 1)
     return np.minimum(low, damage), np.maximum(high, damage), measured + drawn
 
 
@@ -136,7 +169,7 @@ def intervals(
 ) -> Intervals:
     """For one indicator's totals. Measured damage is taken as exact."""
     if model.scatter:
-        low, high, drawn = _bounds_and_draws(totals, model.scatter, model.wohler_m, weights)
+        low, high, drawn = _bounds_and_draws(totals, model, model.scatter, weights)
     else:
         low, high, drawn = bounds_and_draws(totals, model.uncertainty, model.wohler_m, _DRAWS)
     cutoff = np.sort(drawn, axis=1)[:, -min(WORST_COUNT, totals.height)]

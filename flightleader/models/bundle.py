@@ -90,6 +90,13 @@ class Scatter(Struct, frozen=True):
     between_turbines: float  # the standard deviation of lasting differences in log DEL
 
 
+class Transfer(Struct, frozen=True):
+    """Standard deviations of the error that the law of production makes in a total, in log DEL."""
+
+    shared: float = 0.0
+    by_turbine: dict[str, float] = {}  # on top of that
+
+
 class GaugeScreen(Struct, frozen=True):
     """What a sound gauge reads."""
 
@@ -145,6 +152,7 @@ class IndicatorModel(Struct, frozen=True):
     relations: list[Relation] = []
     routes: dict[str, list[Route]] = {}
     uncertainty: Uncertainty | None = None
+    transfer: Transfer = Transfer()
 
     @property
     def can_estimate(self) -> bool:

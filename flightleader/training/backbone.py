@@ -114,12 +114,10 @@ class Backbone:
     def log_del(self, quantities: Quantities) -> Floats:
         return self._evaluate(self._inputs(quantities), self.numbers)[0]
 
-    def doubt(self, quantities: Quantities, groups: int) -> Floats:
-        """For equal groups of consecutive windows: the standard deviation of their mean."""
+    def errors(self, quantities: Quantities) -> Floats:
+        """By window and independent cause: what one standard deviation adds to the log DEL."""
         inputs = self._inputs(quantities)
-        slopes = self._slopes(inputs, self._evaluate(inputs, self.numbers)[1])
-        means = slopes.reshape(len(slopes), groups, -1).mean(axis=2).T
-        return np.asarray(np.linalg.norm(means @ self.root, axis=1))
+        return self._slopes(inputs, self._evaluate(inputs, self.numbers)[1]).T @ self.root
 
     def _moved(
         self, targets: Targets, start: Floats, rough: bool, most_noise: float = np.inf

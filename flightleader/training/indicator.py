@@ -22,6 +22,7 @@ from flightleader.training.gauges import fit_screen
 from flightleader.training.inputs import known_names
 from flightleader.training.laws import LEAST_WINDOWS, Teaching, fit_laws
 from flightleader.training.residual import QUICK, THOROUGH
+from flightleader.training.transfer import fit_transfer
 from flightleader.training.validation import TIME_FOLDS, scores_of, time_blocks
 
 _NO_LEADERS = "no turbine is named in `leaders`, so no measured load is used"
@@ -78,7 +79,7 @@ def _predicted(model: IndicatorModel, graphs: Graphs, examples: Examples) -> Flo
 
 def _by_fit_to(teaching: Teaching, seen: Examples, unseen: Examples) -> Floats:
     """Log DELs, or NaN. The fit is the quick one, so the scores are a little pessimistic."""
-    teaching = changed(teaching, graphs=dict(teaching.graphs))
+    teaching = changed(teaching, graphs=dict(teaching.graphs), fits={})
     laws = fit_laws(teaching, seen, QUICK, with_fallbacks=False)
     model = IndicatorModel(seen.wohler_m, "", GaugeScreen(), laws=laws)
     return _predicted(model, teaching.graphs, unseen)
@@ -171,7 +172,12 @@ def train_indicator(
     model = replace(model, laws=fit_laws(teaching, examples, THOROUGH))
     if not model.laws:
         return replace(model, problem=problem or _NO_SIGNALS)
-    model = replace(model, usual_damage=_usual_damage(model, graphs, data.fleet))
+    main_fit = teaching.fits[model.laws[0].graph]
+    model = replace(
+        model,
+        usual_damage=_usual_damage(model, graphs, data.fleet),
+        transfer=fit_transfer(main_fit, runs if runs and problem else examples, data.fleet),
+    )
     if runs and problem:
         predicted = _predicted(model, graphs, runs)
         return replace(

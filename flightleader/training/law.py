@@ -77,4 +77,5 @@ class Fit:
         if name.replace("wind", "log_gusts") in self.backbone.quantities:
             moved[gusts] = wind * near[gusts] / np.maximum(near[name], WIND_KNOTS[0])
         moved |= {f"is_{kind}": np.full(len(wind), float(kind == stop)) for kind in STOPS}
-        return self.backbone.doubt(near.given(moved), len(WIND_KNOTS))
+        errors = self.backbone.errors(near.given(moved)).reshape(*rows.shape, -1)
+        return np.asarray(np.linalg.norm(errors.mean(axis=1), axis=1))

@@ -38,6 +38,7 @@ class Teaching:
     graphs: dict[str, bytes]
     priors: dict[tuple[str, Inputs], Fit] = field(default_factory=dict)
     chosen: dict[tuple[str, ...], list[Inputs]] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)  # by the name of their graph
 
 
 class _Fitter:
@@ -135,6 +136,7 @@ class _Fitter:
         if parts[0] == PRODUCTION:
             self.log_level = self.log_level or _log_level(fit.backbone, seen, inputs)
         graph = export_law(fit.features, fit.backbone, fit.residuals, self.teaching.graphs)
+        self.teaching.fits[graph] = fit
         log_part = fit.log_del(measured.quantities)
         for part in parts:
             own, of_part = _of_part(measured.quantities, part), seen.only(_of_part(seen, part))

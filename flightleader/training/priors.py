@@ -110,7 +110,8 @@ def _level_over_mean_load(wohler_m: float) -> float:
 
 def _swings(wind: str, known: Collection[str], wohler_m: float) -> list[Term]:
     as_del = (0.5 / WINDOW_S) ** (1 / wohler_m) / _level_over_mean_load(wohler_m)  # half a cycle
-    thrust = [_power(f"{wind}_log_thrust", 1, 0.15), _power(f"{wind}_log_wind", 0, 0.15)]
+    # A brake or a fixed pitch rate adds a part that doesn't follow the thrust.
+    thrust = [_power(f"{wind}_log_thrust", 1, 0.3), _power(f"{wind}_log_wind", 0, 0.15)]
     if f"{wind}_log_gusts" in known:  # it may stop in a gust, or at any moment
         thrust.append(_power(f"{wind}_log_gust_thrust", 0.5, 0.5))
     if "log_free_over_own_wind" in known:  # one point shows only a part of a wake

@@ -16,7 +16,7 @@ MOST_SCATTERS = 4.0  # a window further above the fit pulls no harder than this 
 # The pull of a window grows as its DEL to the power m, but at most as e to this many times its miss
 # over the scatter. Beyond that, the few highest windows would make the fit noisy.
 _MOST_TILT = 0.8
-_DOUBTING_WINDOWS = 2  # one stop, to the tenth power, is too noisy to set a level alone
+_DOUBTING_WINDOWS = 10  # a few stops, to the tenth power, are too noisy to set a level alone
 _LEAST_FACTOR = 0.3  # a stop's swing that hardly shows can't be told to be smaller still
 _SPELL_US = 36 * WINDOW_US  # errors within six hours may share their cause
 # A window counts by this power of its damage. At 1, totals would be matched but a few windows

@@ -4,15 +4,18 @@ import pytest
 
 from flightleader.ledger.intervals import Weights, intervals
 from flightleader.ledger.tables import DAILY
-from flightleader.models.bundle import GaugeScreen, IndicatorModel, Scatter
+from flightleader.models.bundle import GaugeScreen, IndicatorModel, Scatter, Transfer
 
-AS_TOLD = Weights(*[1.0] * 9)
+AS_TOLD = Weights(*[1.0] * 11)
 
 
-def bounds(damage, scatter=(0, 0, 0), **columns):
-    totals = pl.DataFrame({"damage": np.array(damage, dtype=float)}).with_columns(**columns)
-    totals = DAILY.conform(totals).fill_null(0)
-    model = IndicatorModel(4, "", GaugeScreen(), scatter=Scatter(*scatter))
+def bounds(damage, scatter=(0, 0, 0), transfer=(), **columns):
+    turbines = [f"T{number}" for number in range(len(damage))]
+    totals = pl.DataFrame({"turbine": turbines, "damage": np.array(damage, dtype=float)})
+    totals = DAILY.conform(totals.with_columns(**columns)).fill_null(0)
+    model = IndicatorModel(
+        4, "", GaugeScreen(), scatter=Scatter(*scatter), transfer=Transfer(*transfer)
+    )
     return intervals(totals, model, AS_TOLD)
 
 
@@ -50,3 +53,19 @@ def test_an_error_that_all_share_leaves_the_order_certain():
     found = bounds([1.1, 1], damage_blind="damage")
     assert found.high[1] > 2
     assert found.probability_above_median.tolist() == [1, 0]
+
+
+def test_a_turbine_unlike_the_leaders_has_the_wider_interval():
+    found = bounds([1, 1], transfer=(0.03, {"T0": 0, "T1": 0.04}))
+    assert np.log(found.high) == pytest.approx(1.645 * 4 * np.array([0.03, 0.05]), rel=0.04)
+
+
+def test_a_silent_day_is_less_certain_than_a_silent_year():
+    day, year = (bounds([1], damage_blind="damage", windows=144 * days) for days in (1, 365))
+    assert np.log(day.high / day.low) == pytest.approx(3.29 * np.log(2) ** 0.5, rel=0.02)
+    assert np.log(year.high / year.low) == pytest.approx(3.29 / 365**0.5, rel=0.02)
+
+
+def test_a_model_that_is_low_on_the_leaders_raises_only_the_upper_bound():
+    found = bounds([1], damage_predicted=1.0, damage_compared=2.0)
+    assert (found.low[0], found.high[0]) == pytest.approx((1, 2**1.645), rel=0.001)

@@ -1,0 +1,40 @@
+"""How far the law of production must be trusted to carry the leaders' damage to each turbine."""
+
+import numpy as np
+
+from flightleader.arrays import Floats
+from flightleader.models.bundle import Transfer
+from flightleader.models.estimate import PART_OF_CASE, PARTS, PRODUCTION
+from flightleader.models.physics import Quantities
+from flightleader.training.dataset import Cells, Examples
+from flightleader.training.law import Fit
+
+
+def _where_damage_is(fit: Fit, windows: Quantities, wohler_m: float) -> tuple[Floats, float] | None:
+    """The backbone's error by each of its causes, and the residual, in their means by damage."""
+    windows = windows.only(windows.have(fit.features))
+    if not len(log_del := fit.log_del(windows)):
+        return None
+    shares = np.exp(wohler_m * (log_del - log_del.max()))
+    shares /= shares.sum()
+    residual = log_del - fit.backbone.log_del(windows)
+    return shares @ fit.backbone.errors(windows), float(shares @ residual)
+
+
+def fit_transfer(fit: Fit, teachers: Examples, fleet: Cells) -> Transfer:
+    """A turbine that meets what the leaders met shares their error, and has no other.
+
+    Where it meets other wakes or winds, what is left of the backbone's beliefs counts. So does all
+    that the residual adds to it and not to them, since no physics stands behind that.
+    """
+    running = teachers.only(teachers.in_parts([PRODUCTION])).quantities
+    if not (taught := _where_damage_is(fit, running, teachers.wohler_m)):
+        return Transfer()
+    by_turbine = {}
+    for column, turbine in enumerate(fleet.turbines):
+        rows = np.flatnonzero(PART_OF_CASE[fleet.cases[:, column]] == PARTS.index(PRODUCTION))
+        windows = Quantities(fleet.features, (rows, np.full(len(rows), column)))
+        if own := _where_damage_is(fit, windows, teachers.wohler_m):
+            apart = np.hypot(np.linalg.norm(own[0] - taught[0]), own[1] - taught[1])
+            by_turbine[turbine] = round(float(apart), 5)
+    return Transfer(round(float(np.linalg.norm(taught[0])), 5), by_turbine)
