@@ -172,12 +172,7 @@ def train_indicator(
     model = replace(model, laws=fit_laws(teaching, examples, THOROUGH))
     if not model.laws:
         return replace(model, problem=problem or _NO_SIGNALS)
-    main_fit = teaching.fits[model.laws[0].graph]
-    model = replace(
-        model,
-        usual_damage=_usual_damage(model, graphs, data.fleet),
-        transfer=fit_transfer(main_fit, runs if runs and problem else examples, data.fleet),
-    )
+    model = replace(model, usual_damage=_usual_damage(model, graphs, data.fleet))
     if runs and problem:
         predicted = _predicted(model, graphs, runs)
         return replace(
@@ -192,6 +187,7 @@ def train_indicator(
         model,
         concurrence=fit_concurrence(examples, predicted),
         scatter=fit_scatter(examples, predicted, by_time),
+        transfer=fit_transfer(teaching.fits[model.laws[0].graph], examples, data.fleet),
         scores=scores_of(examples, by_time, "time") + by_leader,
         capture=_capture(examples),
         notes=notes + _notes_on_rare_parts(model, examples, runs, data.fleet),

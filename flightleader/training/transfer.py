@@ -21,20 +21,20 @@ def _where_damage_is(fit: Fit, windows: Quantities, wohler_m: float) -> tuple[Fl
     return shares @ fit.backbone.errors(windows), float(shares @ residual)
 
 
-def fit_transfer(fit: Fit, teachers: Examples, fleet: Cells) -> Transfer:
+def fit_transfer(fit: Fit, leaders: Examples, fleet: Cells) -> Transfer:
     """A turbine that meets what the leaders met shares their error, and has no other.
 
     Where it meets other wakes or winds, what is left of the backbone's beliefs counts. So does all
     that the residual adds to it and not to them, since no physics stands behind that.
     """
-    running = teachers.only(teachers.in_parts([PRODUCTION])).quantities
-    if not (taught := _where_damage_is(fit, running, teachers.wohler_m)):
+    running = leaders.only(leaders.in_parts([PRODUCTION])).quantities
+    if not (taught := _where_damage_is(fit, running, leaders.wohler_m)):
         return Transfer()
     by_turbine = {}
     for column, turbine in enumerate(fleet.turbines):
         rows = np.flatnonzero(PART_OF_CASE[fleet.cases[:, column]] == PARTS.index(PRODUCTION))
         windows = Quantities(fleet.features, (rows, np.full(len(rows), column)))
-        if own := _where_damage_is(fit, windows, teachers.wohler_m):
+        if own := _where_damage_is(fit, windows, leaders.wohler_m):
             apart = np.hypot(np.linalg.norm(own[0] - taught[0]), own[1] - taught[1])
             by_turbine[turbine] = round(float(apart), 5)
     return Transfer(round(float(np.linalg.norm(taught[0])), 5), by_turbine)
