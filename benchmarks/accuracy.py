@@ -20,14 +20,14 @@ from benchmarks.yardstick import (
     scores,
     show,
 )
-from flightleader.clock import DAY_US, Span, merged
-from flightleader.farm.grid import Observations
-from flightleader.feedback import Feedback
-from flightleader.jobs.settling import read_observations
+from flightleader.base.clock import DAY_US, Span, merged
+from flightleader.base.feedback import Feedback
 from flightleader.ledger.settle import settle
-from flightleader.tables import in_span
+from flightleader.pipeline.steps.ledger import read_observations
+from flightleader.schema.table import in_span
 from flightleader.training.train import train
 from flightleader.training.validation import HeldOut
+from flightleader.wind.grid import Observations
 from tests.public_farms import BJORKO, bjorko_inputs
 
 

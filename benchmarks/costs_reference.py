@@ -4,11 +4,11 @@ python -m benchmarks.costs_reference
 """
 
 from benchmarks.costs import REFERENCE
+from flightleader.base.feedback import PythonWarnings
 from flightleader.costs.decisions import summary, with_rates
 from flightleader.costs.scenario import Scenario, changed
 from flightleader.costs.weather import climate_of, synthetic_series
-from flightleader.feedback import PythonWarnings
-from flightleader.jobs.costs import simulate_all, study_of
+from flightleader.queries.costs import simulate_all, study_of
 
 RUNS = 100
 

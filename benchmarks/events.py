@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 import yaml
 
-from flightleader.events.tables import EVENTS
-from flightleader.jobs.events import event_list
+from flightleader.queries.records import event_list
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.events import EVENTS
+from flightleader.schema.table import TIME
 from flightleader.store.parquet import ParquetStore
-from flightleader.tables import TIME
 
 ALARMS, TURBINES, YEARS, SHOWER = 1_000_000, 100, 5, 8
 CATEGORIES = ("fault", "fault", "warning", "grid", "maintenance", "warning", "environment", "ok")

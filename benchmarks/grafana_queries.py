@@ -9,14 +9,12 @@ import numpy as np
 import polars as pl
 
 from benchmarks.influx_store import TURBINES, seconds, simulated_rows
-from flightleader.alerts.tables import ALERTS
-from flightleader.clock import DAY_US, WINDOW_US, Span
-from flightleader.events.tables import EVENTS
-from flightleader.jobs.standing import STANDING
-from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN
-from flightleader.ledger.tables import DAILY
+from flightleader.base.clock import DAY_US, WINDOW_US, Span
+from flightleader.schema.alerts import ALERTS
+from flightleader.schema.events import EVENTS
+from flightleader.schema.ledger import DAILY, STANDING, TOTALS, TOTALS_SPAN
+from flightleader.schema.table import TIME, Table
 from flightleader.store.influx import InfluxStore
-from flightleader.tables import TIME, Table
 from stack.servers import Influx
 from tests.grafana_queries import expanded, queries
 

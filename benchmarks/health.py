@@ -2,25 +2,29 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from flightleader.clock import DAY_US, WINDOW_US, WINDOWS_PER_DAY
+from flightleader.base.clock import DAY_US, WINDOW_US, WINDOWS_PER_DAY
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm, FarmConfig
+from flightleader.config.health import AMBIENT, HealthSettings, HealthSignal
+from flightleader.config.layout import Layout
 from flightleader.demo.temperatures import BEARING, ambient_c, bearing_c
 from flightleader.demo.weather import wander
-from flightleader.events.day_means import signal_days
-from flightleader.events.health import Health, assess
-from flightleader.farm.config import Farm, FarmConfig
-from flightleader.farm.health_settings import AMBIENT, HealthSettings, HealthSignal
-from flightleader.farm.layout import Layout
-from flightleader.jobs.health import health_of
-from flightleader.jobs.summaries import write_summaries
-from flightleader.ledger.ranking import TOTALS
+from flightleader.health.day_means import signal_days
+from flightleader.health.status import Health, assess
+from flightleader.pipeline.pipeline import Budget, Pipeline
+from flightleader.pipeline.steps.summaries import AVERAGE_DAYS
+from flightleader.queries.records import health_of
+from flightleader.schema.ledger import TOTALS
+from flightleader.schema.observations import SCADA, SIGNALS
+from flightleader.schema.table import TIME
 from flightleader.store.parquet import ParquetStore
-from flightleader.tables import SCADA, SIGNALS, TIME
 
 DRIFT_C_PER_DAY = 5 / 61
 SETTINGS = HealthSettings(signals={BEARING: HealthSignal(component="main bearing")})
@@ -101,12 +105,16 @@ def _time_a_call() -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         store = ParquetStore(Path(folder), "timed", create=True)
-        for table, rows in zip((SIGNALS, SCADA), observations(0, 80, 365), strict=True):
-            store.upsert(table, rows)
-        for job in (write_summaries, write_summaries, health_of):
+        pipeline = Pipeline(farm, store, Feedback())
+        pipeline.observe(dict(zip((SIGNALS, SCADA), observations(0, 80, 365), strict=True)))
+        jobs: dict[str, Callable[[], object]] = {
+            "day means": lambda: pipeline.catch_up(Budget(steps=[AVERAGE_DAYS])),
+            "health from them": lambda: health_of(farm, store),
+        }
+        for name, job in jobs.items():
             start_s = time.perf_counter()
-            job(farm, store)
-            print(f"{job.__name__}, 80 turbines, a year: {time.perf_counter() - start_s:.2f} s")
+            job()
+            print(f"{name}, 80 turbines, a year: {time.perf_counter() - start_s:.2f} s")
 
 
 def main() -> None:

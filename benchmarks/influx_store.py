@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from flightleader.clock import WINDOW_US, Span, month_of
-from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN
-from flightleader.ledger.tables import DAILY, LEDGER, REPORTING, WINDOWS
+from flightleader.base.clock import WINDOW_US, Span, month_of
+from flightleader.schema.ledger import DAILY, LEDGER, REPORTING, TOTALS, TOTALS_SPAN, WINDOWS
+from flightleader.schema.observations import SCADA
+from flightleader.schema.table import TEXT, TIME, Table
 from flightleader.store.locations import open_store
-from flightleader.tables import SCADA, TEXT, TIME, Table
 from stack.servers import Influx
 
 FARMS, TURBINES, INDICATORS, ROUNDS = 125, 80, 2, 3

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from flightleader.api import run_job
+from flightleader.base.feedback import Feedback
+from flightleader.config.lifetime import LifetimeSettings
 from flightleader.demo import Scenario, simulate, write_farm
-from flightleader.farm.lifetime_settings import LifetimeSettings
-from flightleader.feedback import Feedback
-from flightleader.jobs.lifetime import lifetimes_of
-from flightleader.jobs.run import run_job
-from flightleader.ledger.climate import layout_damage
+from flightleader.lifetime.climate import layout_damage
+from flightleader.queries.results import lifetimes_of
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from flightleader.api import run_job
+from flightleader.base.feedback import Feedback
 from flightleader.demo import MACHINES, Scenario, simulate, write_farm
-from flightleader.feedback import Feedback
-from flightleader.jobs.results import Results
-from flightleader.jobs.run import run_job
 from flightleader.models.bundle import IndicatorModel
+from flightleader.queries.results import Results
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 

@@ -3,15 +3,27 @@
 from pathlib import Path
 from typing import Any
 
+from flightleader.base.feedback import Feedback, PythonWarnings
 from flightleader.boards.report import write_report
-from flightleader.feedback import Feedback, PythonWarnings
-from flightleader.jobs.results import Results, read_results
-from flightleader.jobs.run import run_job
+from flightleader.config.farm import Farm
+from flightleader.pipeline.run import run_files
+from flightleader.pipeline.state import read_state
+from flightleader.queries.quality import warn_of_failing_signals
+from flightleader.queries.records import cautioned_events
+from flightleader.queries.results import Results, read_results
 from flightleader.readers.farm_file import load_farm
+from flightleader.store.base import Store
 from flightleader.store.locations import open_store
 from flightleader.store.parquet import ParquetStore
 
 REPORT_NAME = "report.html"
+
+
+def run_job(farm: Farm, store: Store, feedback: Feedback, reimport: bool = False) -> Results:
+    cached = run_files(farm, store, feedback, reimport)
+    warn_of_failing_signals(cached, read_state(store).extent, feedback)
+    cautioned_events(farm, cached, feedback)
+    return read_results(farm, cached, feedback)
 
 
 def run_and_report(

@@ -10,12 +10,12 @@ from pathlib import Path
 from subprocess import CalledProcessError, run
 from tempfile import TemporaryDirectory
 
-from flightleader.clock import DAY_US, Span
-from flightleader.jobs.ledger_state import read_state
+from flightleader.base.clock import DAY_US, Span
+from flightleader.pipeline.state import read_state
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.observations import LOADS
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store
-from flightleader.tables import LOADS
 from stack.errors import ServerMissing, StartFailed
 from stack.processes import HOST, Child, free_port, interrupt_on_termination
 from stack.servers import Influx, Kafka
@@ -48,7 +48,7 @@ def _holds_history(store: Store, last_day: Span) -> bool:
 
 def _is_scored(store: Store) -> bool:
     state = read_state(store)
-    return state.model_version is not None and not state.pending
+    return state.model_version is not None and not state.is_mixed
 
 
 def stream_demo(folder: Path, once: bool) -> None:

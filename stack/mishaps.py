@@ -1,12 +1,21 @@
 """What can go wrong while a farm streams. Each mishap sends all the messages it is given."""
 
+import dataclasses
 import json
+import os
 import random
+import signal
 import time
 from collections.abc import Callable, Sequence
 
-from flightleader.stream.messages import Outgoing
-from flightleader.stream.topics import Topic
+from msgspec.structs import replace
+
+from flightleader.demo import SimulatedFarm
+from flightleader.messages.rows import Outgoing
+from flightleader.messages.topics import Topic
+from flightleader.models.bundle import Bundle
+from flightleader.pipeline.models import current_bundle, promote
+from flightleader.pipeline.state import read_state
 from stack.rig import PARTITIONS, Rig
 
 Messages = Sequence[Outgoing]
@@ -16,6 +25,10 @@ def _first_part(messages: Messages) -> int:
     """Ends inside a leader's window where there are load blocks, and else inside a farm's."""
     blocks = [place for place, message in enumerate(messages) if message[0] == Topic.LOADS]
     return blocks[len(blocks) // 2 - len(blocks) // 50] if blocks else len(messages) // 2 + 1
+
+
+def _a_frame(messages: Messages) -> Outgoing:
+    return next(message for message in messages if message.topic == Topic.SCADA)
 
 
 def _midway(rig: Rig, messages: Messages, happen: Callable[[], object]) -> None:
@@ -104,8 +117,7 @@ def poison_messages(example: Outgoing) -> list[Outgoing]:
 
 
 def poison(rig: Rig, messages: Messages, _: random.Random) -> None:
-    example = next(message for message in messages if message[0] == Topic.SCADA)
-    _midway(rig, messages, lambda: rig.send(poison_messages(example)))
+    _midway(rig, messages, lambda: rig.send(poison_messages(_a_frame(messages))))
 
 
 def replay_from_zero(rig: Rig, messages: Messages, _: random.Random) -> None:
@@ -115,6 +127,74 @@ def replay_from_zero(rig: Rig, messages: Messages, _: random.Random) -> None:
         rig.retire(worker, kill=False)
     rig.rewind()
     rig.start_worker()
+
+
+def scaled(bundle: Bundle, log_factor: float) -> Bundle:
+    """A model that is wrong by a factor, and has seen no data."""
+    models = {
+        name: replace(
+            model,
+            laws=[replace(law, log_factor=law.log_factor + log_factor) for law in model.laws],
+        )
+        for name, model in bundle.manifest.indicators.items()
+    }
+    return Bundle.build(replace(bundle.manifest, indicators=models, data_end_us=0), bundle.graphs)
+
+
+def new_model(rig: Rig, messages: Messages, chance: random.Random) -> None:
+    """Half is scored by a wrong model. The right one comes back while the rest streams in."""
+    store = rig.store(json.loads(_a_frame(messages).payload)["farm"])
+    right = current_bundle(store)
+    assert right
+    wrong = scaled(right, 0.3)
+    promote(store, wrong)
+    rig.wait_until(lambda: read_state(store).model_version == wrong.version)
+
+    def change() -> None:
+        time.sleep(chance.uniform(0, 3))
+        promote(store, right)
+
+    _midway(rig, messages, change)
+    rig.wait_until(lambda: read_state(store).model_version == right.version)
+
+
+def told_by_alarms_alone(farm: SimulatedFarm) -> SimulatedFarm:
+    """Its SCADA no longer tells of emergency stops, so that a missed alarm changes the ledger."""
+    return dataclasses.replace(farm, scada=farm.scada.drop("emergency_stops"))
+
+
+def late_alarms(rig: Rig, messages: Messages, _: random.Random) -> None:
+    """They come after their windows have been settled."""
+    rig.send(message for message in messages if message.topic != Topic.ALARMS)
+    rig.drain()
+    rig.send(message for message in messages if message.topic == Topic.ALARMS)
+
+
+def misread(messages: Messages) -> list[Outgoing]:
+    """Their SCADA frames, with the turbulence half as large again."""
+    frames = [(each, json.loads(each.payload)) for each in messages if each.topic == Topic.SCADA]
+    return [
+        message._replace(payload=json.dumps(frame | {"wind_speed_std": 1.5 * std}).encode())
+        for message, frame in frames
+        if isinstance(std := frame.get("wind_speed_std"), float)
+    ]
+
+
+def frozen_worker(rig: Rig, messages: Messages, chance: random.Random) -> None:
+    """It is stopped amid wrong frames, and wakes when its successor has settled the right ones."""
+    sleeper = rig.workers[0].wait_ready()
+    rig.send(misread(messages))
+    time.sleep(chance.uniform(0.05, 1))
+    os.kill(sleeper.pid, signal.SIGSTOP)
+    try:
+        successor = rig.start_worker()
+        rig.send(messages)
+        rig.drain()
+    finally:
+        os.kill(sleeper.pid, signal.SIGCONT)
+    time.sleep(1)  # for it to write whatever it still can
+    sleeper.wait_ready()
+    rig.retire(chance.choice([sleeper, successor]), kill=False)
 
 
 MISHAPS = (
@@ -127,4 +207,7 @@ MISHAPS = (
     shuffled_and_late,
     poison,
     replay_from_zero,
+    new_model,
+    late_alarms,
+    frozen_worker,
 )

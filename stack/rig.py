@@ -15,15 +15,17 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaError
 from polars.testing import assert_frame_equal
 
-from flightleader.jobs.ledger_state import read_state
-from flightleader.ledger.ranking import TOTALS
-from flightleader.ledger.tables import RESULT_TABLES
+from flightleader.messages.rows import Outgoing
+from flightleader.messages.topics import INPUT_TOPICS
+from flightleader.pipeline.state import read_state
+from flightleader.pipeline.steps import PROMPT_STEPS
+from flightleader.schema.events import EVENT_DAMAGE, EVENTS, STOPS
+from flightleader.schema.ledger import RESULT_TABLES, TOTALS
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store
 from flightleader.stream.connection import KafkaConnection
-from flightleader.stream.messages import Outgoing
 from flightleader.stream.producer import Producer
-from flightleader.stream.topics import INPUT_TOPICS, create_topics, topic_name
+from flightleader.stream.topics import create_topics, topic_name
 from stack.processes import HOST, Child, free_port
 from stack.servers import Influx, Kafka
 
@@ -105,9 +107,9 @@ class Rig:
     def store(self, farm_name: str) -> Store:
         return open_store(self.url, farm_name, create=True)
 
-    def start_worker(self, environment: Mapping[str, str] | None = None) -> Worker:
+    def start_worker(self, environment: Mapping[str, str] | None = None, url: str = "") -> Worker:
         options = {
-            "--store": self.url,
+            "--store": url or self.url,
             "--kafka": self.kafka.bootstrap,
             "--topic-prefix": self.prefix,
             "--grace-s": str(self._grace_s),
@@ -153,9 +155,7 @@ class Rig:
 
     def drain(self, *stores: Store) -> None:
         """Until every message is committed, which the workers do only once it is settled."""
-        self.wait_until(
-            lambda: self._all_committed() and not any(read_state(s).pending for s in stores)
-        )
+        self.wait_until(lambda: self._all_committed() and all(map(is_scored, stores)))
 
     def rewind(self) -> None:
         """Set the group back to offset zero. No worker may be running."""
@@ -166,6 +166,11 @@ class Rig:
         self.reader.assign([])
 
 
+def is_scored(store: Store) -> bool:
+    state = read_state(store)
+    return not (state.is_mixed or any(step.name in state.stale for step in PROMPT_STEPS))
+
+
 def assert_same_results(streamed: Store, expected: Store) -> None:
-    for table in (*RESULT_TABLES, TOTALS):
+    for table in (*RESULT_TABLES, TOTALS, EVENTS, STOPS, EVENT_DAMAGE):
         assert_frame_equal(streamed.read(table), expected.read(table), rel_tol=1e-9, abs_tol=1e-12)

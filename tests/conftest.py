@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from flightleader.api import run_job
+from flightleader.base.feedback import Feedback
 from flightleader.cli.main import main
 from flightleader.demo import Scenario, SimulatedFarm, simulate, write_farm
-from flightleader.feedback import Feedback
-from flightleader.jobs.models import current_bundle
-from flightleader.jobs.run import run_job
+from flightleader.pipeline.models import current_bundle
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 

@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 import yaml
 
-from flightleader.clock import WINDOW_US, Span, to_us
-from flightleader.farm.calibration import Calibration
-from flightleader.farm.conditions import assess
-from flightleader.farm.config import Farm, FarmConfig
-from flightleader.farm.grid import Observations
-from flightleader.farm.layout import Layout
-from flightleader.tables import SCADA, TIME
+from flightleader.base.clock import WINDOW_US, Span, to_us
+from flightleader.config.farm import Farm, FarmConfig
+from flightleader.config.layout import Layout
+from flightleader.schema.observations import SCADA
+from flightleader.schema.table import TIME
+from flightleader.wind.calibration import Calibration
+from flightleader.wind.conditions import assess
+from flightleader.wind.grid import Observations
 
 START_US = to_us(datetime(2025, 1, 1, tzinfo=UTC))
 RUNNING = {

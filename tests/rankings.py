@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import polars as pl
 
 from flightleader.boards.data import IndicatorResults
-from flightleader.farm.load_cases import LOAD_CASES
+from flightleader.schema.load_cases import LOAD_CASES
 
 SCALE = 1e42  # raw damage is unreadably large
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from scipy.stats import spearmanr
 
-from flightleader.jobs.models import current_bundle
+from flightleader.pipeline.models import current_bundle
 from flightleader.store.parquet import ParquetStore
 from tests.farms import timed
 from tests.public_farms import BJORKO, bjorko_inputs, halves_by_turbulence, write_two_halves

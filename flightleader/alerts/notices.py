@@ -8,30 +8,14 @@ import polars as pl
 from msgspec import Struct
 from msgspec.structs import replace
 
+from flightleader.alerts.kinds import fires_at, kinds
 from flightleader.alerts.states import Alert
-from flightleader.alerts.tables import ALERTS
-from flightleader.clock import to_datetime, to_us
-from flightleader.farm.alert_settings import Rule
-from flightleader.farm.config import FarmConfig
+from flightleader.base.clock import to_datetime, to_us
+from flightleader.config.alerts import Rule
+from flightleader.config.farm import FarmConfig
+from flightleader.schema.alerts import ALERTS
 
 _NAMED_TURBINES = 8
-_WORDING = {
-    "del": "DEL {value:.5g} {unit}, limit {limit:.5g} {unit}",
-    "damage_rate": "{period_h:g} h of damage is {value:.2f} times the {against}'s, limit {limit:g}",
-    "life_used": "{value:.0%} of design life used, limit {limit:.0%}",
-    "emergency_stop": "emergency stop",
-    "repeated_trips": "{value:g} trips in {period_h:g} h, limit {limit:g}",
-    "health": "health is {colour}",
-    "silent_turbine": "no SCADA for {value:g} min, limit {limit:g} min",
-    "leader_sensor": "{value:.0%} of an hour's load data is flagged or missing, limit {limit:.0%}",
-    "model_drift": "the model has drifted from the measured damage",
-}
-_BOARDS = {
-    "health": "reliability",
-    "repeated_trips": "reliability",
-    "leader_sensor": "pipeline",
-    "model_drift": "pipeline",
-}
 
 
 class Notice(Struct, frozen=True):
@@ -68,16 +52,16 @@ def _look_at(config: FarmConfig, rule: Rule, alert: Alert) -> str:
         return settings.page_url or "the report: flightleader report FARM.yaml --store STORE"
     variables = {"var-farm": config.name, "var-turbine": first.turbine}
     variables |= {"var-indicator": first.signal} if first.signal in config.indicators else {}
-    board = _BOARDS.get(rule.kind, "farm" if alert.is_group else "turbine")
+    board = kinds()[rule.kind].board or ("farm" if alert.is_group else "turbine")
     return f"{settings.grafana_url.rstrip('/')}/d/flightleader-{board}?{urlencode(variables)}"
 
 
 def notice_of(config: FarmConfig, rule: Rule, alert: Alert) -> Notice:
     turbines = sorted({subject.turbine for subject in alert.subjects})
     indicator = config.indicators.get(rule.indicator or "")
-    what = _WORDING[rule.kind].format(
+    what = kinds()[rule.kind].wording.format(
         value=alert.value,
-        limit=rule.fires_at,
+        limit=fires_at(rule),
         unit=indicator.unit if indicator else "",
         period_h=rule.period_h,
         against=rule.against,
@@ -102,7 +86,7 @@ def notice_of(config: FarmConfig, rule: Rule, alert: Alert) -> Notice:
         subject=subject,
         turbines=turbines,
         value=alert.value,
-        limit=float(rule.fires_at),
+        limit=float(fires_at(rule)),
         started=to_datetime(alert.started_us),
         resolved=resolved,
         summary=f"{'Simulated: ' if config.simulated else ''}{who}: {what}".replace(

@@ -9,9 +9,10 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from flightleader.arrays import Floats
-from flightleader.clock import WINDOW_US, Span
-from flightleader.farm.alert_settings import Rule
+from flightleader.alerts.kinds import View, clears_below, fires_at, kinds
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import WINDOW_US, Span
+from flightleader.config.alerts import Rule
 
 _GROUP_SIZE = 3  # this many turbines at once share a cause
 _JOIN_US = 6 * WINDOW_US
@@ -90,7 +91,7 @@ def advance(
     Windows may be given again, with corrected values: nothing fires twice for one of them.
     """
     values, hold = readings.values, hold_windows(rule)
-    above = np.vstack([np.zeros((1, values.shape[1]), int), np.cumsum(values >= rule.fires_at, 0)])
+    above = np.vstack([np.zeros((1, values.shape[1]), int), np.cumsum(values >= fires_at(rule), 0)])
     held = np.zeros(values.shape, dtype=bool)
     held[hold - 1 :] = above[hold:] - above[:-hold] == hold
     column = {subject: place for place, subject in enumerate(readings.subjects)}
@@ -104,7 +105,7 @@ def advance(
         for alert in before:
             if end_us > alert.joined_us or (end_us > alert.started_us and row == len(values) - 1):
                 cleared = {
-                    s for s in alert.open if s not in column or now[column[s]] < rule.clears_below
+                    s for s in alert.open if s not in column or now[column[s]] < clears_below(rule)
                 }
                 state.cleared_us |= {str(subject): end_us for subject in cleared}
                 alert = replace(alert, open=[each for each in alert.open if each not in cleared])
@@ -122,3 +123,11 @@ def advance(
         if due:
             changes += _raise(farm, name, state, end_us, due)
     return changes
+
+
+def readings_of(view: View, rule: Rule, span: Span) -> Readings:
+    """Of `span`, and of as many earlier windows as the rule's hold time takes."""
+    kind, span = kinds()[rule.kind], span.widened(hold_windows(rule) - 1, 0)
+    signals = kind.signals(view.farm, rule)
+    subjects = [Subject(turbine, x) for x in signals for turbine in view.farm.layout.turbines]
+    return Readings(span, subjects, np.hstack([kind.read(view, rule, span, x) for x in signals]))

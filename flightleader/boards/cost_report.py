@@ -24,7 +24,7 @@ from flightleader.boards.wording import counted, label, percent
 from flightleader.costs.accounts import DIRECT, LOST_REVENUE
 from flightleader.costs.annual import DOWNTIME
 from flightleader.costs.decisions import TORNADO_STEP, Row
-from flightleader.jobs.costs import Study
+from flightleader.queries.costs import Study
 
 _MOST_DRIVERS = 12
 _COLOURS = dict(zip((*DIRECT, LOST_REVENUE), (*PALETTE[:4], GREY), strict=True))

@@ -9,12 +9,12 @@ from typing import Any
 
 import polars as pl
 
-from flightleader.farm.load_cases import LOAD_CASES
-from flightleader.jobs.results import Results
 from flightleader.ledger.settle import model_for
-from flightleader.ledger.tables import WINDOWS
 from flightleader.models.bundle import IndicatorModel
-from flightleader.tables import COUNT, TEXT
+from flightleader.queries.results import Results
+from flightleader.schema.ledger import WINDOWS
+from flightleader.schema.load_cases import LOAD_CASES
+from flightleader.schema.table import COUNT, TEXT
 
 SECTOR_DEG = 22.5
 SECTORS = 16

@@ -17,7 +17,7 @@ from flightleader.boards.figures import (
     plain,
     rounded,
 )
-from flightleader.farm.config import Farm
+from flightleader.config.farm import Farm
 
 COMPASS = (
     *("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE"),

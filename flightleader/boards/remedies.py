@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from flightleader.base.clock import DAY_US, WINDOW_US
 from flightleader.boards.data import IndicatorResults
 from flightleader.boards.excess import CAUSES
 from flightleader.boards.wording import counted
-from flightleader.clock import DAY_US, WINDOW_US
 
 _FULL_RECORD_DAYS = 365  # a shorter one lacks some season's winds
 _STORM_DAYS = 5  # about two storms

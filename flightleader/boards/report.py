@@ -20,8 +20,8 @@ from flightleader.boards.pages import (
 )
 from flightleader.boards.shell import Document, Page, render_document, write_html
 from flightleader.boards.wording import counted, moment
-from flightleader.jobs.events import event_list
-from flightleader.jobs.results import Results
+from flightleader.queries.records import event_list
+from flightleader.queries.results import Results
 
 # A page that has nothing to say about a farm returns None.
 PageMaker = Callable[[ReportData], Page | None]

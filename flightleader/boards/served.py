@@ -11,22 +11,21 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from flightleader.alerts.tables import ALERTS, PIPELINE
+from flightleader.base.clock import DAY_US, Span
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.boards.pages.alerts import firing
 from flightleader.boards.report import render_report
 from flightleader.boards.wording import counted, label, moment
-from flightleader.clock import DAY_US, Span
-from flightleader.errors import InputError
-from flightleader.events.tables import EVENTS
-from flightleader.feedback import Feedback
-from flightleader.jobs.events import RECORD as EVENTS_RECORD
-from flightleader.jobs.ledger_state import read_state
-from flightleader.jobs.results import read_results
-from flightleader.jobs.summaries import HEALTH
-from flightleader.ledger.ranking import TOTALS
+from flightleader.delivery.web import Response
+from flightleader.pipeline.state import read_state
+from flightleader.queries.results import read_results
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.alerts import ALERTS, PIPELINE
+from flightleader.schema.events import EVENTS
+from flightleader.schema.health import HEALTH
+from flightleader.schema.ledger import TOTALS
 from flightleader.store.base import Store
-from flightleader.web import Response
 
 log = logging.getLogger(__name__)
 
@@ -82,18 +81,18 @@ class ServedReport:
         return (
             self._farm_file.read_bytes(),
             read_state(store),
-            store.get_blob(EVENTS_RECORD),
             [rows.hash_rows().sum() for rows in tables],
         )
 
     def _drawn(self) -> _Report:
         if (marks := self._marks()) == self._report.marks:
             return replace(self._report, problem=None)
-        if not read_state(self._store).pending:
-            results = read_results(load_farm(self._farm_file), self._store, Feedback())
+        results = read_results(load_farm(self._farm_file), self._store, Feedback())
+        if results.is_current:
+            made_with = read_state(self._store).made_with
             html = render_report(results).encode()
             # Had a re-score begun meanwhile, the page could mix two models.
-            if not read_state(self._store).pending:
+            if (state := read_state(self._store)).made_with == made_with and not state.is_mixed:
                 return _Report(html, sha256(html).hexdigest()[:16], marks, _now_us())
         return replace(self._report, problem="The farm's history is being scored again.")
 

@@ -9,8 +9,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from flightleader.base.errors import InputError
 from flightleader.boards import wording
-from flightleader.errors import InputError
 from flightleader.store.parquet import write_atomically
 
 

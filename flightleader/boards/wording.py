@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from decimal import Decimal
 
-from flightleader.clock import to_datetime
+from flightleader.base.clock import to_datetime
 
 DASH = "–"
 _LABELS = {

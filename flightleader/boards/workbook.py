@@ -6,9 +6,9 @@ from pathlib import Path
 import polars as pl
 from xlsxwriter import Workbook
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
+from flightleader.schema.table import TIME
 from flightleader.store.parquet import write_atomically
-from flightleader.tables import TIME
 
 _MOST_ROWS = 1_048_575
 _MOST_LETTERS = 32_767

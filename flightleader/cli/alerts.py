@@ -8,14 +8,14 @@ import typer
 
 from flightleader.alerts.notices import notice_of
 from flightleader.alerts.states import Alert, Subject
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.cli.options import FarmFile, Since, StoreLocation, Until, chosen_span, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.config.alerts import Rule
 from flightleader.delivery.senders import Undelivered, check_secrets, deliver
-from flightleader.errors import InputError
-from flightleader.farm.alert_settings import Rule
-from flightleader.feedback import Feedback
-from flightleader.jobs import alerting
-from flightleader.jobs.results import read_results
+from flightleader.queries import alerts
+from flightleader.queries.results import read_results
 from flightleader.readers.farm_file import load_farm
 
 app = typer.Typer(help="Try the alert receivers and rules.", no_args_is_help=True)
@@ -70,7 +70,7 @@ def backtest(
         raise InputError(f"{farm_file}: there are no `alerts.rules`. Add one.")
     results = read_results(farm, opened, Feedback())
     with ConsoleFeedback().step("Evaluating the rules"):
-        notices = alerting.backtest(results, chosen_span(since, until, results.extent))
+        notices = alerts.backtest(results, chosen_span(since, until, results.extent))
     rows = [msgspec.structs.asdict(notice) for notice in notices]
     brief = [{name: row[name] for name in _TABLE_COLUMNS} for row in rows]
     print_rows(rows, as_json, as_csv, lambda: print_table(brief))

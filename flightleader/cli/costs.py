@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from flightleader.base.errors import InputError
+from flightleader.cli.logs import open_logs
 from flightleader.cli.output import (
     AsCsv,
     AsJson,
@@ -17,13 +19,10 @@ from flightleader.cli.output import (
     print_rows,
     print_table,
 )
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.jobs.costs import Study, study_of
-from flightleader.jobs.run import has_logs
+from flightleader.config.farm import Farm
+from flightleader.queries.costs import Study, study_of
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.base import Store
-from flightleader.store.locations import open_store
 
 
 class Part(StrEnum):
@@ -100,7 +99,7 @@ def _own_figures(
     if location is None:
         raise InputError("--farm needs the farm's store. Add --store.")
     farm = load_farm(farm_file)
-    return farm, open_store(location, farm.config.name, create=has_logs(farm))
+    return farm, open_logs(farm, location, ConsoleFeedback())
 
 
 def costs(

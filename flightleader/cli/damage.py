@@ -7,10 +7,12 @@ import typer
 
 from flightleader.boards.data import ReportData
 from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm, selection
-from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.cli.ranking import print_ranking
-from flightleader.jobs.results import read_results
 from flightleader.ledger.ranking import breakdown
+from flightleader.queries.results import read_results
+
+_BRIEF = ["indicator", "rank", "turbine", "relative_damage", "equivalent_load", "unit"]
 
 
 class Breakdown(StrEnum):
@@ -36,6 +38,9 @@ def damage(
     results = read_results(farm, opened, ConsoleFeedback())
     if by:
         print_rows(breakdown(results.daily, by).filter(chosen).to_dicts(), as_json, as_csv)
+    elif not results.is_current:
+        last = results.ranking.filter(chosen)
+        print_rows(last.to_dicts(), as_json, as_csv, lambda: print_table(last[_BRIEF].to_dicts()))
     else:
         shown = [each for each in ReportData(results).indicators if indicator in (None, each.name)]
         rows = results.ranking.filter(chosen).to_dicts()

@@ -8,7 +8,9 @@ from typing import Annotated
 
 import typer
 
-from flightleader.api import REPORT_NAME
+from flightleader.api import REPORT_NAME, run_job
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.boards.cost_report import budget_page
 from flightleader.boards.data import ReportData
 from flightleader.boards.report import PAGES, render_report
@@ -17,11 +19,8 @@ from flightleader.cli.demo_truth import print_beside_truth, with_truth
 from flightleader.cli.options import open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
 from flightleader.demo import Scenario, simulate, write_farm
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
-from flightleader.jobs.costs import study_of
-from flightleader.jobs.results import Results
-from flightleader.jobs.run import run_job
+from flightleader.queries.costs import study_of
+from flightleader.queries.results import Results
 
 _MARKER = ".flightleader-demo"
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import polars as pl
 import typer
 
+from flightleader.base.errors import InputError
 from flightleader.cli.options import (
     FarmFile,
     OnlyIndicator,
@@ -18,10 +19,9 @@ from flightleader.cli.options import (
     selection,
 )
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
-from flightleader.errors import InputError
-from flightleader.jobs.quality import quality_counts
-from flightleader.jobs.results import read_results
-from flightleader.ledger.tables import LEDGER, WINDOWS
+from flightleader.queries.quality import quality_counts
+from flightleader.queries.results import read_results
+from flightleader.schema.ledger import LEDGER, WINDOWS
 
 _MOST_ROWS = 1_000_000
 _MOST_TABLE_ROWS = 2000

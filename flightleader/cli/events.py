@@ -7,7 +7,10 @@ from typing import Annotated, Any
 import polars as pl
 import typer
 
+from flightleader.base.clock import ALL_TIME, Span
+from flightleader.base.errors import InputError
 from flightleader.cli.frames import print_frame
+from flightleader.cli.logs import open_logs
 from flightleader.cli.options import (
     FarmFile,
     OnlyTurbine,
@@ -18,18 +21,13 @@ from flightleader.cli.options import (
     selection,
 )
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
-from flightleader.clock import Span
-from flightleader.errors import InputError
-from flightleader.events.listing import action_rows, event_rows
-from flightleader.events.tables import EVENT_TYPES
-from flightleader.jobs.events import EventList
-from flightleader.jobs.run import events_job, has_logs
+from flightleader.events.listing import EventList, action_rows, event_rows
+from flightleader.queries.records import cautioned_events
 from flightleader.readers.farm_file import load_farm
-from flightleader.store.locations import open_store
+from flightleader.schema.events import EVENT_TYPES
 
 EventType = StrEnum("EventType", EVENT_TYPES)  # type: ignore[misc]
 
-_ALL_TIME = Span(-(2**60), 2**60)
 _MOST_TABLE_ROWS = 500
 
 
@@ -85,13 +83,12 @@ def events(
     if actions and unknown_codes:
         raise InputError("Choose one of --actions and --unknown-codes.")
     farm = load_farm(farm_file)
-    wanted, span = [selection(farm, turbine)], chosen_span(since, until, _ALL_TIME)
+    wanted, span = [selection(farm, turbine)], chosen_span(since, until, ALL_TIME)
     wanted += [pl.col("type") == kind.value] if kind else []
     wanted += [pl.col("system").str.to_lowercase() == system.lower()] if system else []
     wanted += [pl.col("end").is_null()] if only_open else []
-    opened = open_store(store, farm.config.name, create=has_logs(farm))
     feedback = ConsoleFeedback()
-    listed = events_job(farm, opened, feedback)
+    listed = cautioned_events(farm, open_logs(farm, store, feedback), feedback)
     if system and system.lower() not in listed.events["system"].str.to_lowercase():
         known = ", ".join(listed.events["system"].drop_nulls().unique().sort()) or "none"
         feedback.warn(f"No event has the system {system!r}. The systems are: {known}.")

@@ -5,10 +5,10 @@ from typing import Annotated
 import polars as pl
 import typer
 
+from flightleader.base.errors import InputError
 from flightleader.cli.options import FarmFile, OnlyTurbine, StoreLocation, open_farm, selection
 from flightleader.cli.output import AsCsv, AsJson, print_rows, print_table
-from flightleader.errors import InputError
-from flightleader.jobs.health import health_of
+from flightleader.queries.records import health_of
 
 
 def health(

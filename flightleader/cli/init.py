@@ -10,16 +10,16 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
+from flightleader.base.errors import InputError
+from flightleader.base.wording import listed
 from flightleader.cli.output import ConsoleFeedback
-from flightleader.errors import InputError
-from flightleader.farm.config import TurbineType
-from flightleader.farm.inputs import TableFormat
-from flightleader.farm.layout import Layout
+from flightleader.config.farm import TurbineType
+from flightleader.config.inputs import TableFormat
+from flightleader.config.layout import Layout
 from flightleader.readers.farm_file import load_farm
 from flightleader.readers.guesses import ScadaGuess, guess_scada
 from flightleader.readers.layouts import read_layout
 from flightleader.readers.observations import read_scada
-from flightleader.readers.wording import listed
 
 _MOST_LISTED = 100
 

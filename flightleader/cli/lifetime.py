@@ -6,17 +6,16 @@ from typing import Annotated, Any
 import polars as pl
 import typer
 
+from flightleader.base.errors import InputError
 from flightleader.boards.ranges import span_of_values, years
 from flightleader.boards.wording import percent
 from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm, selection
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
-from flightleader.errors import InputError
-from flightleader.farm.inputs import LayoutSource
-from flightleader.jobs.lifetime import lifetimes_of
-from flightleader.jobs.models import current_bundle
-from flightleader.jobs.results import read_results
-from flightleader.ledger.climate import layout_damage
-from flightleader.ledger.design import usable_bundle
+from flightleader.config.inputs import LayoutSource
+from flightleader.lifetime.climate import layout_damage
+from flightleader.lifetime.design import usable_bundle
+from flightleader.pipeline.models import current_bundle
+from flightleader.queries.results import lifetimes_of, read_results
 from flightleader.readers.layouts import read_layout
 
 _STEEP_M = 6

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 
 # Command name to "module:function". Only the chosen one is imported, which keeps the start quick
 # and scikit-learn out of the processes that never train.

@@ -8,13 +8,13 @@ from typing import Annotated
 
 import typer
 
+from flightleader.base.clock import iso
+from flightleader.base.errors import InputError
 from flightleader.cli.options import FarmFile, StoreLocation, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
-from flightleader.clock import iso
-from flightleader.errors import InputError
-from flightleader.jobs.models import load_bundle, read_promotions, roll_back, stored_versions
-from flightleader.jobs.retraining import Verdict, retrain
-from flightleader.jobs.run import rescore_job
+from flightleader.pipeline.models import load_bundle, read_promotions, roll_back, stored_versions
+from flightleader.pipeline.retraining import Verdict, retrain
+from flightleader.pipeline.run import rescore_job
 
 _UNIT_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _RETRY_S = 60
@@ -102,11 +102,20 @@ def rollback(
     to: Annotated[str | None, typer.Option(help="A version; the previous one by default.")] = None,
 ) -> None:
     """Make an earlier model the current one."""
-    version = roll_back(open_farm(farm_file, store)[1], to)
-    print(f"Model {version} is current. `flightleader rescore` applies it to the history.")
+    version = roll_back(*open_farm(farm_file, store), to)
+    print(f"Model {version} is current. A worker applies it by itself; otherwise use `rescore`.")
 
 
-def rescore(farm_file: FarmFile, store: StoreLocation) -> None:
+def rescore(
+    farm_file: FarmFile,
+    store: StoreLocation,
+    keep_loads: Annotated[
+        bool,
+        typer.Option(
+            "--keep-loads", help="The stored DELs hold as they are for today's `indicators`."
+        ),
+    ] = False,
+) -> None:
     """Settle the whole history again under the current model."""
-    done = rescore_job(*open_farm(farm_file, store), ConsoleFeedback())
+    done = rescore_job(*open_farm(farm_file, store), ConsoleFeedback(), keep_loads)
     print("The history is re-scored." if done else "The farm's worker will re-score the history.")

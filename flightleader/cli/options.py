@@ -8,9 +8,9 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from flightleader.clock import Span, to_us
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
+from flightleader.base.clock import Span, to_us
+from flightleader.base.errors import InputError
+from flightleader.config.farm import Farm
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store

@@ -16,9 +16,9 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from flightleader.clock import iso, to_us
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
+from flightleader.base.clock import iso, to_us
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]

@@ -9,15 +9,16 @@ from typing import Annotated
 
 import typer
 
+from flightleader.base.clock import ALL_TIME
+from flightleader.base.errors import InputError
 from flightleader.cli.kafka_options import KAFKA, TopicPrefix
+from flightleader.cli.live_demo import demo_farm, publish_demo
 from flightleader.cli.options import Since, Until, chosen_span
 from flightleader.cli.output import ConsoleFeedback
-from flightleader.errors import InputError
 from flightleader.readers.farm_file import load_farm
 from flightleader.stream import replay
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.follow import Follower
-from flightleader.stream.live_demo import demo_farm, publish_demo
 from flightleader.stream.producer import Producer
 from flightleader.stream.topics import DEFAULT_PREFIX, create_topics
 
@@ -64,7 +65,7 @@ def publish(
         return
     if not kafka:
         raise InputError("Name a broker with --kafka HOST:PORT, or in FLIGHTLEADER_KAFKA.")
-    farm, span = farm_file and load_farm(farm_file), chosen_span(since, until, replay.ALL_TIME)
+    farm, span = farm_file and load_farm(farm_file), chosen_span(since, until, ALL_TIME)
     connection, feedback = KafkaConnection.from_environment(kafka, topic_prefix), ConsoleFeedback()
     count = create_topics(connection, partitions)
     if only_topics:

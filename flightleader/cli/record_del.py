@@ -7,11 +7,11 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
-from flightleader.errors import InputError
 from flightleader.fatigue.rainflow import equivalent_loads
-from flightleader.feedback import Feedback
 from flightleader.readers.loads import read_record
 
 

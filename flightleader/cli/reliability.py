@@ -6,7 +6,11 @@ from typing import Annotated, Any
 
 import polars as pl
 import typer
+import yaml
 
+from flightleader.base.clock import iso, to_datetime
+from flightleader.base.errors import InputError
+from flightleader.cli.logs import open_logs
 from flightleader.cli.options import (
     FarmFile,
     OnlyTurbine,
@@ -17,17 +21,16 @@ from flightleader.cli.options import (
     selection,
 )
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
-from flightleader.clock import iso, to_datetime
-from flightleader.errors import InputError
-from flightleader.events import availability as shares
-from flightleader.events import logistics as repairs
-from flightleader.events.reliability import ALL, UNNAMED, cusum, find_change, rates_by
-from flightleader.jobs.day_means import energy_within
-from flightleader.jobs.reliability import Record, log_span, record_of, write_repair_rates
-from flightleader.jobs.run import events_job, has_logs
+from flightleader.config.repair_rates import RepairRates
+from flightleader.queries.records import cautioned_events, energy_within
 from flightleader.readers.farm_file import load_farm
+from flightleader.reliability import availability as shares
+from flightleader.reliability import logistics as repairs
+from flightleader.reliability.failures import ALL, UNNAMED, cusum, find_change, rates_by
+from flightleader.reliability.record import Record, log_span, record_of
+from flightleader.schema.reliability import HOURS
 from flightleader.store.base import Store
-from flightleader.store.locations import open_store
+from flightleader.store.parquet import write_atomically
 
 
 class FailureGroup(StrEnum):
@@ -43,13 +46,20 @@ class TimeGroup(StrEnum):
     DAY = "day"
 
 
+def _write_repair_rates(rates: RepairRates, path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {path / 'rates.yaml'}.")
+    text = yaml.safe_dump(rates.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+    write_atomically(path, lambda partial: partial.write_text(text, encoding="utf-8"))
+
+
 def _open_record(
     farm_file: Path, location: str, turbine: str | None, since: str | None, until: str | None
 ) -> tuple[Record, Store]:
     farm, feedback = load_farm(farm_file), ConsoleFeedback()
     selection(farm, turbine)
-    store = open_store(location, farm.config.name, create=has_logs(farm))
-    listed = events_job(farm, store, feedback)
+    store = open_logs(farm, location, feedback)
+    listed = cautioned_events(farm, store, feedback)
     asked = chosen_span(since, until, log_span(farm, listed))
     record = record_of(farm, listed, asked, turbine)
     record.require_time()
@@ -117,7 +127,7 @@ def reliability(
             f"ahead, use --from {change.time:%Y-%m-%d}."
         )
     if export:
-        write_repair_rates(record.repair_rates(), export)
+        _write_repair_rates(record.repair_rates(), export)
     if as_cusum:
         print_rows(cusum(failures, record.days).to_dicts(), as_json, as_csv)
         return
@@ -178,7 +188,7 @@ def availability(
             for of in ("time", "energy")
         ),
         (100 * pl.col("technical_time")).round(2).alias("technical %"),
-        pl.col("downtime_h", *shares.HOURS).round(1).name.map(lambda it: it.replace("_", " ")),
+        pl.col("downtime_h", *HOURS).round(1).name.map(lambda it: it.replace("_", " ")),
     )
     title = _title("Availability", record)
     print_rows(rows.to_dicts(), as_json, as_csv, lambda: print_table(shown.to_dicts(), title))

@@ -8,7 +8,7 @@ import typer
 
 from flightleader.boards.served import ServedReport
 from flightleader.cli.options import FarmFile, StoreLocation, open_farm
-from flightleader.web import web_server
+from flightleader.delivery.web import web_server
 
 
 def serve(

@@ -5,15 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
+from flightleader.base.errors import InputError
 from flightleader.boards.ranges import ratio, span_of_values
 from flightleader.boards.wording import percent
 from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm, selection
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
-from flightleader.errors import InputError
-from flightleader.jobs import validation as facts
-from flightleader.jobs.results import Results, read_results
 from flightleader.ledger.drift import drift, weekly_ratios
 from flightleader.models.bundle import Bundle
+from flightleader.queries import validation as facts
+from flightleader.queries.results import Results, read_results
 
 
 class Part(StrEnum):

@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 import typer
 
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
-from flightleader.errors import InputError
 from flightleader.fatigue.rainflow import equivalent_loads
-from flightleader.feedback import Feedback
 from flightleader.models.virtual_sensor import (
     Samples,
     Sensor,

@@ -6,20 +6,19 @@ import logging
 import os
 import threading
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from flightleader.alerts.kinds import check_rules
+from flightleader.base.errors import InputError, StoreUnavailable
 from flightleader.cli.kafka_options import KafkaServers, TopicPrefix
 from flightleader.cli.options import StoreLocation
+from flightleader.config.farm import Farm
 from flightleader.delivery.senders import check_secrets
-from flightleader.errors import InputError, StoreUnavailable
-from flightleader.farm.config import Farm
-from flightleader.jobs.alert_readings import check_rules
-from flightleader.jobs.health import check_turbines
-from flightleader.ledger.lifetime import check_names
+from flightleader.delivery.web import web_server
+from flightleader.lifetime.remaining import check_names
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store
@@ -29,7 +28,6 @@ from flightleader.stream.service.engine import Engine
 from flightleader.stream.service.processor import Settings
 from flightleader.stream.service.status import Status, log_as_json
 from flightleader.stream.topics import DEFAULT_PREFIX, create_topics
-from flightleader.web import web_server
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +45,7 @@ def _load_farms(paths: list[Path]) -> dict[str, Farm]:
         check_names(farm)
         check_rules(farm)
         for name, signal in farm.config.health.signals.items():
-            check_turbines(farm, f"health.signals.{name}.renewed", signal.renewed)
+            farm.check_turbines(f"health.signals.{name}.renewed", signal.renewed)
         for receiver in farm.config.alerts.receivers.values():
             check_secrets(receiver)
         farms[farm.config.name] = farm
@@ -85,7 +83,6 @@ def worker(
             "--store: a worker needs an InfluxDB URL, such as http://127.0.0.1:8086/wind."
         )
 
-    @cache
     def store_of(farm_name: str) -> Store:
         return open_store(store, farm_name, create=True)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints
+from flightleader.base.arrays import Floats, Ints
 from flightleader.costs.draws import first_units
 from flightleader.costs.kernel import CALENDAR, FAILURE
 from flightleader.costs.scenario import YEAR_H

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import pdtrc
 
-from flightleader.arrays import Floats, Ints
+from flightleader.base.arrays import Floats, Ints
 from flightleader.costs.accounts import DIRECT, LOST_REVENUE, energy_until
 from flightleader.costs.checks import Access, access_of
 from flightleader.costs.draws import calendar_hours, due_times_h

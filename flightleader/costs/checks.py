@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.costs.scenario import Phase, Scenario, Vessel
 from flightleader.costs.weather import Climate
 from flightleader.costs.windows import spell_h

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.costs.accounts import DIRECT, LOST_REVENUE, Accounts
 from flightleader.costs.checks import problems
 from flightleader.costs.scenario import YEAR_H, Scenario, changed

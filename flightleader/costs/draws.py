@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints
+from flightleader.base.arrays import Floats, Ints
 from flightleader.costs.kernel import CALENDAR, CONDITION, DUE, FAILURE, JOB, Records
 from flightleader.costs.scenario import YEAR_H, Scenario, Task
 from flightleader.costs.weather import Climate

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flightleader.arrays import Floats, Ints, Mask
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.compiled import compiled
 from flightleader.costs.checks import SHORTEST_VISIT_H
-from flightleader.fatigue.compiled import compiled
 
 Records = NDArray[Any]
 FAILURE, CONDITION, CALENDAR, DUE = range(4)

@@ -6,10 +6,10 @@ from datetime import date
 from statistics import NormalDist
 from typing import Any
 
+from flightleader.config.repair_rates import OUTSIDE_RESET, RepairClass, RepairRates
 from flightleader.costs.decisions import with_rates
 from flightleader.costs.draws import WIDTH_OF_90_PERCENT
 from flightleader.costs.scenario import Due, Scenario, Task, changed
-from flightleader.events.logistics import OUTSIDE_RESET, RepairClass, RepairRates
 
 _KINDS = {"preventive": "calendar", "condition_based": "condition_based"}
 _UNCLASSED = "corrective"  # failures with a visit for which no record names a class

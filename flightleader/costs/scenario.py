@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from flightleader.farm.inputs import TableFormat, TimeFormat
-from flightleader.farm.section import Section
+from flightleader.config.inputs import TableFormat, TimeFormat
+from flightleader.config.section import Section
 
 YEAR_H = 8760  # leap days are left out
 Money = Annotated[float, Field(ge=0, le=1e13)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
+from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.costs import kernel
 from flightleader.costs.checks import SHORTEST_VISIT_H, access_of, sails_on_demand
 from flightleader.costs.draws import Draws, draw_jobs

@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.errors import InputError
 from flightleader.costs.scenario import YEAR_H, Scenario, Site, Vessel
-from flightleader.errors import InputError
 
 SEASONS = ("winter", "spring", "summer", "autumn")  # December to February, and so on
 _MONTH_OF_HOUR = np.repeat(

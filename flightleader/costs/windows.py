@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
+from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.costs.scenario import Vessel
 from flightleader.costs.weather import SEASONS, Series, season_of, within_limits
 

@@ -8,8 +8,8 @@ from queue import Empty, SimpleQueue
 from typing import Generic, TypeVar
 
 from flightleader.alerts.notices import Notice
+from flightleader.config.alerts import Mail, Webhook
 from flightleader.delivery.senders import Undelivered, deliver
-from flightleader.farm.alert_settings import Mail, Webhook
 
 log = logging.getLogger(__name__)
 

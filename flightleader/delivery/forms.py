@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from flightleader.alerts.notices import Notice
-from flightleader.farm.alert_settings import Mail
+from flightleader.config.alerts import Mail
 
 
 def _lines(notice: Notice) -> list[str]:

@@ -7,9 +7,9 @@ import ssl
 import urllib3
 
 from flightleader.alerts.notices import Notice
+from flightleader.base.errors import InputError
+from flightleader.config.alerts import Mail, Webhook
 from flightleader.delivery.forms import email, webhook_body
-from flightleader.errors import InputError
-from flightleader.farm.alert_settings import Mail, Webhook
 
 _TIMEOUT_S = 10.0
 _HOPELESS_STATUSES = (400, 413, 422)

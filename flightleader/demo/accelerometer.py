@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from flightleader.arrays import Floats
-from flightleader.clock import WINDOW_S
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import WINDOW_S
 from flightleader.demo.laws import LAWS
 from flightleader.demo.loads import TrueLoads
 from flightleader.demo.operation import EMERGENCY, SHUTDOWN, STARTUP, Operation
 from flightleader.demo.scenario import Scenario
-from flightleader.tables import ACCELERATIONS
+from flightleader.schema.signals import ACCELERATIONS
 
 RINGING_S = 25  # in which a tower's swing falls to 1/e
 # At its own frequency, a tower that is bent as by the peak thrust accelerates by that thrust over
@@ -44,7 +44,7 @@ def _steady_sway(scenario: Scenario, operation: Operation, loads: TrueLoads) -> 
 def acceleration_columns(
     scenario: Scenario, operation: Operation, loads: TrueLoads
 ) -> dict[str, Floats]:
-    """Columns of `tables.SCADA`, by window and turbine."""
+    """Columns of `SCADA`, by window and turbine."""
     rng, shape = scenario.random("acceleration"), scenario.shape
     columns: dict[str, Floats] = {}
     left = np.select(

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from flightleader.arrays import Floats, Mask
-from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, to_datetime, to_us
+from flightleader.base.arrays import Floats, Mask
+from flightleader.base.clock import WINDOW_US, WINDOWS_PER_DAY, to_datetime, to_us
 from flightleader.demo.scenario import Scenario
 
 Kind = Literal[

@@ -7,13 +7,13 @@ from pathlib import Path
 import polars as pl
 import yaml
 
-from flightleader.clock import DAY_US, to_datetime
+from flightleader.base.clock import DAY_US, to_datetime
 from flightleader.demo.machine import WOHLER_M
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.simulator import SimulatedFarm
 from flightleader.demo.temperatures import BEARING, REFERENCE_DAYS, temperatures
 from flightleader.fatigue.blocks import LoadBlock
-from flightleader.tables import TIME
+from flightleader.schema.table import TIME
 
 _ISO_8601 = "%Y-%m-%dT%H:%M:%SZ"
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
+from flightleader.config.layout import Layout
 from flightleader.demo.weather import Weather
-from flightleader.farm.layout import Layout
 
 _SECTOR_DEG = 4
 _REACH_D = 30

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightleader.arrays import Floats
-from flightleader.clock import WINDOW_S
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import WINDOW_S
 from flightleader.demo.laws import LAWS
 from flightleader.demo.laws.law import Exposure, Scatter, Switch, Tower
 from flightleader.demo.machine import WOHLER_M, Machine

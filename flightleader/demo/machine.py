@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.demo.control import Control
 
 WOHLER_M = {"blade_flap": 10.0, "tower_fa": 4.0}

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from flightleader.arrays import Floats, Mask
+from flightleader.base.arrays import Floats, Mask
 from flightleader.demo.flow import Wakes, trace_wakes
 from flightleader.demo.machine import Machine
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.stops import Alarm, alarm_log, latch, plan_stops
 from flightleader.demo.weather import Weather, wander
-from flightleader.tables import STATUSES
+from flightleader.schema.signals import STATUSES
 
 PRODUCTION, PARKED, STARTUP, SHUTDOWN, EMERGENCY = (
     STATUSES.index(name) for name in ("production", "parked", "startup", "shutdown", "emergency")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.demo.machine import Machine
 from flightleader.demo.operation import EMERGENCY, PARKED, PRODUCTION, Operation
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.weather import Weather, wander
-from flightleader.tables import ACCELERATIONS
+from flightleader.schema.signals import ACCELERATIONS
 
 DECIMALS = {
     "wind_speed": 2,
@@ -75,7 +75,7 @@ def _controlled(
 def scada_columns(
     scenario: Scenario, machine: Machine, weather: Weather, operation: Operation
 ) -> dict[str, Floats]:
-    """Columns of `tables.SCADA`, by window and turbine."""
+    """Columns of `SCADA`, by window and turbine."""
     rng = scenario.random("scada")
     columns: dict[str, Floats] = {}
     for signal in ("wind_speed", *machine.standing):

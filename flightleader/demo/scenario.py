@@ -5,12 +5,12 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from flightleader.arrays import Ints
-from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, to_us
+from flightleader.base.arrays import Ints
+from flightleader.base.clock import WINDOW_US, WINDOWS_PER_DAY, to_us
+from flightleader.base.errors import InputError
+from flightleader.config.layout import Layout
 from flightleader.demo.control import CONTROLS, MACHINES
 from flightleader.demo.machine import Machine
-from flightleader.errors import InputError
-from flightleader.farm.layout import Layout
 
 MIN_SPACING_D = 3.3
 _STREAMS = (

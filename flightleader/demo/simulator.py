@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats
-from flightleader.clock import WINDOW_S
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import WINDOW_S
+from flightleader.config.alarms import AlarmCode
+from flightleader.config.layout import Layout
 from flightleader.demo.accelerometer import acceleration_columns
 from flightleader.demo.faults import PlantedFault, plan_faults, spoil
 from flightleader.demo.loads import true_loads
@@ -18,10 +20,10 @@ from flightleader.demo.scada import round_as_exported, scada_columns
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.stops import GEARBOX, Alarm, alarm_codes
 from flightleader.demo.weather import Weather, make_weather
-from flightleader.farm.config import AlarmCode
-from flightleader.farm.layout import Layout
 from flightleader.fatigue.blocks import LoadBlock
-from flightleader.tables import SCADA, STATUSES, TIME, WEATHER
+from flightleader.schema.observations import SCADA, WEATHER
+from flightleader.schema.signals import STATUSES
+from flightleader.schema.table import TIME
 
 
 @dataclass(frozen=True, eq=False)

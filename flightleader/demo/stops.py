@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats, Mask
-from flightleader.clock import WINDOW_S, WINDOWS_PER_DAY
+from flightleader.base.arrays import Floats, Mask
+from flightleader.base.clock import WINDOW_S, WINDOWS_PER_DAY
+from flightleader.config.alarms import AlarmCode
 from flightleader.demo.scenario import Scenario
-from flightleader.farm.config import AlarmCode
-from flightleader.tables import ALARMS
+from flightleader.schema.observations import ALARMS
 
 
 class _Cause(NamedTuple):

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
-from flightleader.arrays import Floats, Ints
-from flightleader.clock import DAY_US, WINDOW_S, WINDOW_US
+from flightleader.base.arrays import Floats, Ints
+from flightleader.base.clock import DAY_US, WINDOW_S, WINDOW_US
+from flightleader.config.health import AMBIENT
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.weather import wander
-from flightleader.farm.health_settings import AMBIENT
 
 BEARING = "main_bearing_temperature"
 REFERENCE_DAYS = 21

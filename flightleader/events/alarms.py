@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from flightleader.farm.alarm_settings import AlarmCode, EventSettings
-from flightleader.tables import ALARMS, TEXT
+from flightleader.config.alarms import AlarmCode, EventSettings
+from flightleader.schema.observations import ALARMS
+from flightleader.schema.table import TEXT
 
 UNKNOWN = "unknown"
 # Of alarms with equal stamps, the one whose category comes first here is taken as the cause.

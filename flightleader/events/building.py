@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from flightleader.base.clock import HOUR_US
+from flightleader.config.farm import FarmConfig
 from flightleader.events.alarms import UNKNOWN, described, stopping, unknown_codes
 from flightleader.events.grouping import OPEN_US, as_time, members_of, stops_of
-from flightleader.events.tables import EVENTS, STOPS
-from flightleader.farm.config import FarmConfig
-from flightleader.tables import TIME
+from flightleader.schema.events import EVENTS, STOPS
+from flightleader.schema.table import TIME
 
-HOUR_US = 3_600_000_000
 _FAILURES = ("fault", "emergency", UNKNOWN)
 # If an event's actions disagree about its type, the first of these stands.
 _STATED_TYPES = ("corrective", "condition_based", "preventive")

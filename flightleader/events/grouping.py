@@ -5,9 +5,9 @@ Inside this module `start` and `until` are microseconds, and an open alarm lasts
 
 import polars as pl
 
-from flightleader.clock import DAY_US
+from flightleader.base.clock import DAY_US
 from flightleader.events.alarms import STOPPING
-from flightleader.tables import TIME
+from flightleader.schema.table import TIME
 
 OPEN_US = 2**60
 JOB_GAP_US = 30 * DAY_US  # actions of one job that lie further apart are separate events

@@ -1,9 +1,52 @@
 """The event list as users are shown it."""
 
+from dataclasses import dataclass
+
 import polars as pl
+
+from flightleader.base.clock import Span
+from flightleader.base.wording import listed
+from flightleader.config.farm import Farm
 
 _FIRST = ("turbine", "start", "end", "type", "trigger_codes", "duration_h", "downtime_h")
 _FOR_THE_STORE = ("end_ms", "codes", "first_record", "last_record")
+_LONG_OPEN_DAYS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class EventList:
+    events: pl.DataFrame  # EVENTS
+    stops: pl.DataFrame  # STOPS
+    damage: pl.DataFrame  # EVENT_DAMAGE
+    actions: pl.DataFrame  # MAINTENANCE, with `event_id` and `is_visit`
+    unknown_codes: pl.DataFrame  # code, alarms, first, last, message
+    span: Span  # from the farm's first observation to its last
+    logged: Span  # the same, of alarms and actions alone
+
+    def cautions(self, farm: Farm) -> list[str]:
+        """What a reader must know before trusting the hours."""
+        found = []
+        if codes := self.unknown_codes["code"].to_list():
+            effect = (
+                "count as stops" if farm.config.events.unknown_codes == "stop" else "stop nothing"
+            )
+            found.append(
+                f"{len(codes)} alarm code(s) have no category and {effect}: "
+                f"{listed(codes, 20)}. Describe them in `alarm_codes`; "
+                "`events --unknown-codes` lists them all."
+            )
+        days = pl.col("duration_h") / 24
+        stale = self.events.filter(
+            pl.col("end").is_null(), days > _LONG_OPEN_DAYS, pl.col("alarms") > 1
+        )
+        if stale.height:
+            found.append(
+                f"{stale.height} event(s) have been open for over {_LONG_OPEN_DAYS} days and take "
+                f"in every later alarm, the first being {stale['id'][0]}. If an end is missing, "
+                "add it. If the log has no ends, set `events.back_to_normal` or "
+                "`events.state_changes`."
+            )
+        return found
 
 
 def event_rows(events: pl.DataFrame, damage: pl.DataFrame) -> pl.DataFrame:

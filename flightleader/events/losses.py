@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from flightleader.clock import WINDOW_US
-from flightleader.events.building import HOUR_US
-from flightleader.events.tables import EVENT_DAMAGE, EVENTS, STOPS
-from flightleader.farm.config import TurbineType
-from flightleader.tables import FLOAT, TIME
+from flightleader.base.clock import HOUR_US, WINDOW_US
+from flightleader.config.farm import TurbineType
+from flightleader.schema.events import EVENT_DAMAGE, EVENTS, STOPS
+from flightleader.schema.table import FLOAT, TIME
 
 CELL = ["time", "turbine"]
 CURVE_DAYS = 7  # a day's power curve is made from this many days before it

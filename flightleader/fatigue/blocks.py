@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from flightleader.arrays import Floats, Ints
+from flightleader.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class LoadBlock:
     """Any number of one turbine's samples. NaN is a missing sample.
 
-    A channel named as one of `tables.SIGNAL_UNITS` is an operating signal in that unit.
+    A channel named as in `schema.signals` is an operating signal in that unit.
     """
 
     turbine: str

@@ -2,35 +2,38 @@
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
+from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.fatigue.rainflow import count_cycles
-from flightleader.fatigue.series import Series
+from flightleader.fatigue.series import HOLE_STEPS, Series
 
 FLAGS = ("range", "frozen", "spike", "gap", "low_coverage", "failing_gauge")
 
-_GAP_US = 5_000_000
-_FROZEN_US = 5_000_000
+# About a turn of the rotor or a sway of the tower: a longer hole or hold can hide a whole cycle.
+_GAP_US = _FROZEN_US = 5_000_000
 _FEWEST_SAMPLES = 20  # for any judgement of a signal's shape
-_FEWEST_CHANGES = 5
+_FEWEST_CHANGES = 5  # to see the resolution
+_RANGE_PERCENTILES = 1, 99  # a range that the faults themselves don't widen
 
 # A jump is one step that dwarfs the steps around it. It is a fault if it is large, or if the
 # smaller ones together add damage that matters. Sound gauges do have small glitches.
-_JUMP_OVER_STEPS = 8.0
-_SMALL_JUMP_SHARE_OF_RANGE = 0.15
-_LARGE_JUMP_SHARE_OF_RANGE = 1 / 3
-_JUMP_SHARE_OF_DAMAGE = 0.1
+_JUMP_OVER_STEPS = 8.0  # white noise, the roughest signal, stays under five
+_SMALL_JUMP_SHARE_OF_RANGE = 0.15  # does a two-thousandth of the largest cycle's damage
+_LARGE_JUMP_SHARE_OF_RANGE = 1 / 3  # no structure moves so far between two samples
+_JUMP_SHARE_OF_DAMAGE = 0.1  # 2.5% of the DEL, about a gauge's calibration
 _JUMP_WOHLER_M = 4  # steel's, to which small cycles matter most
-_JUMP_NEIGHBOURS = 16
-_JUMPS_EXAMINED = 200
-_SPIKE_SAMPLES = 3
+_JUMP_NEIGHBOURS = 16  # on each side: over half a second at 25 Hz
+_USUAL_STEP = 11  # their upper quartile, which a few more jumps among them don't move
+_JUMPS_EXAMINED = 200  # the largest; bounds the time
+_SPIKE_SAMPLES, _SPIKE_UNDONE = 3, 0.5  # a jump that is half taken back so soon is a spike
 
 # A hold is a run of equal samples amid steps too large for the resolution to explain it.
-_HOLD_SAMPLES = 4
-_HOLD_NEIGHBOURS = 5
-_HOLD_OVER_RESOLUTION = 6.0
-_HELD_SHARE = 0.02
+_HOLD_SAMPLES = 4  # a turning point repeats a value two or three times
+_HOLD_NEIGHBOURS = 5  # the steps on each side that show how fast the load moved
+_HOLD_OVER_RESOLUTION = 6.0  # at such steps, four equal samples are one chance in thousands
+_NEAR_LEVELS = 10  # the values on each side that show the resolution
+_HELD_SHARE = 0.02  # of a window; less hides too few cycles to matter
 
-_DISAGREEMENT_SHARE_OF_RANGE = 0.01
+_DISAGREEMENT_SHARE_OF_RANGE = 0.01  # two exports of one sample differ by their rounding
 
 
 def _around(values: Floats, places: Ints, offsets: Ints) -> Floats:
@@ -46,7 +49,7 @@ def _jump_faults(known: Series, step_us: float) -> set[str]:
     sizes = np.abs(steps)
     moving = sizes[sizes > 0]
     floor = _JUMP_OVER_STEPS * moving.min()
-    low, high = np.percentile(known.values, [1, 99])
+    low, high = np.percentile(known.values, _RANGE_PERCENTILES)
     places = np.flatnonzero(sizes > max(floor, _SMALL_JUMP_SHARE_OF_RANGE * (high - low)))
     places = places[np.argsort(-sizes[places], kind="stable")[:_JUMPS_EXAMINED]]
     # Among changes only, as a slow sensor may be logged several times over. A real shock leaves
@@ -54,7 +57,7 @@ def _jump_faults(known: Series, step_us: float) -> set[str]:
     ranks = np.searchsorted(np.flatnonzero(sizes), places)
     reach = np.arange(1, _JUMP_NEIGHBOURS + 1)
     sides = [np.sort(_around(moving, ranks, side * reach), axis=1) for side in (-1, 1)]
-    usual = np.maximum(*sides)[:, 3 * _JUMP_NEIGHBOURS // 4 - 1]
+    usual = np.maximum(*sides)[:, _USUAL_STEP]
     places = places[sizes[places] > _JUMP_OVER_STEPS * usual]
     if not len(places):
         return set()
@@ -63,7 +66,7 @@ def _jump_faults(known: Series, step_us: float) -> set[str]:
         if np.sum(sizes[places] ** _JUMP_WOHLER_M) / 2 < _JUMP_SHARE_OF_DAMAGE * damage:
             return set()
     nearby = places[:, None] + np.arange(-_SPIKE_SAMPLES, _SPIKE_SAMPLES + 1)
-    undone = steps.take(nearby, mode="clip") / steps[places, None] < -0.5
+    undone = steps.take(nearby, mode="clip") / steps[places, None] < -_SPIKE_UNDONE
     at_edge = (nearby < 0) | (nearby >= len(steps))
     return {"spike"} if (undone | at_edge).any() else {"failing_gauge"}
 
@@ -79,8 +82,9 @@ def _hold_faults(known: Series, step_us: float, standing: Mask) -> set[str]:
     held = values[starts]
     levels = np.unique(held)
     # Text files round to significant digits, so the resolution is taken near the held value.
-    spacings = _around(np.diff(levels), np.searchsorted(levels, held[runs]), np.arange(-10, 10))
-    resolution = np.maximum(spacings[:, :10].min(axis=1), spacings[:, 10:].min(axis=1))
+    near = np.arange(-_NEAR_LEVELS, _NEAR_LEVELS)
+    spacings = _around(np.diff(levels), np.searchsorted(levels, held[runs]), near)
+    resolution = np.maximum(*(side.min(axis=1) for side in np.hsplit(spacings, 2)))
     changes, reach = np.abs(np.diff(held)), np.arange(_HOLD_NEIGHBOURS)
     before = _around(changes, runs - 1, -reach).mean(axis=1)
     after = _around(changes, runs, reach).mean(axis=1)
@@ -96,7 +100,7 @@ def _hold_faults(known: Series, step_us: float, standing: Mask) -> set[str]:
 def sample_faults(series: Series, standing: Mask) -> set[str]:
     """`standing` tells, for each finite sample, whether the rotor is known to be at rest."""
     known, faults = series.finite, set()
-    if np.diff(known.time_us).max(initial=0) > _GAP_US + 1.5 * series.step_us:
+    if np.diff(known.time_us).max(initial=0) > _GAP_US + HOLE_STEPS * series.step_us:
         faults.add("gap")
     if len(known.values) < _FEWEST_SAMPLES:
         return faults

@@ -8,9 +8,9 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import ArrayLike, NDArray
 
-from flightleader.arrays import Floats
-from flightleader.errors import InputError
-from flightleader.fatigue.compiled import compiled
+from flightleader.base.arrays import Floats
+from flightleader.base.compiled import compiled
+from flightleader.base.errors import InputError
 
 _Flags = NDArray[np.uint8]
 

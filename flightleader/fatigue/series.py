@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints
-from flightleader.clock import WINDOW_US
+from flightleader.base.arrays import Floats, Ints
+from flightleader.base.clock import WINDOW_US
 
 # Samples further apart are strays from a faster signal, not a slow signal of their own.
 SLOWEST_STEP_US = 10_000_000
+HOLE_STEPS = 1.5  # halfway from a jittering stamp to a missing sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,13 @@ class Series:
         tells_more = (time_us[1:] > time_us[:-1]) | (values[1:] > values[:-1])
         keep = np.concatenate([[True], tells_more])
         return cls(time_us[keep], values[keep])
+
+    @classmethod
+    def of_latest(cls, time_us: Ints, values: Floats) -> "Series":
+        """From rising times. Of several values for one of them, the last finite one stands."""
+        known = np.flatnonzero(np.isfinite(values))
+        outdated = known[:-1][time_us[known[1:]] == time_us[known[:-1]]]
+        return cls.of(np.delete(time_us, outdated), np.delete(values, outdated))
 
     @classmethod
     def union(cls, parts: Sequence["Series"]) -> "Series":
@@ -67,7 +75,7 @@ class Series:
             return SLOWEST_STEP_US, 0, WINDOW_US // SLOWEST_STEP_US
         steady = len(steps) > 0 and steps.min() == steps.max()
         usual = steps[0] if steady else np.median(steps) if len(steps) else SLOWEST_STEP_US
-        is_hole = steps >= 1.5 * min(usual, SLOWEST_STEP_US)
+        is_hole = steps >= HOLE_STEPS * min(usual, SLOWEST_STEP_US)
         singles = np.array([SLOWEST_STEP_US]) if is_hole.all() else steps[~is_hole]
         step = float(singles.mean())
         absent = int(np.maximum(np.rint(steps[is_hole] / step) - 1, 1).sum())
@@ -115,3 +123,8 @@ def united(deliveries: Iterable[Channels]) -> Channels:
         for name, series in channels.items():
             parts.setdefault(name, []).append(series)
     return {name: Series.union(parts[name]) for name in sorted(parts)}
+
+
+def corrected(earlier: Channels, later: Channels) -> Channels:
+    both = earlier.keys() & later.keys()
+    return earlier | later | {name: earlier[name].corrected_by(later[name]) for name in both}

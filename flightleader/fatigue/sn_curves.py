@@ -1,6 +1,6 @@
 """S-N curves, as the Σ n·rangeᵐ at which Miner's sum reaches 1."""
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 
 _NEWTON_METRES = {"Nm": 1.0, "kNm": 1e3, "MNm": 1e6}
 

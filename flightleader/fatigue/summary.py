@@ -1,4 +1,4 @@
-"""One turbine's samples of one window, as rows of `tables.LOADS` and `tables.FAST_SCADA`."""
+"""One turbine's samples of one window, as rows of `LOADS` and `FAST_SCADA`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats, Ints, Mask
-from flightleader.clock import WINDOW_S
-from flightleader.farm.circular import wrapped
-from flightleader.farm.config import FarmConfig
-from flightleader.farm.indicators import Indicator, TowerBending
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.circular import wrapped
+from flightleader.base.clock import WINDOW_S
+from flightleader.config.farm import FarmConfig
+from flightleader.config.indicators import Indicator, TowerBending
 from flightleader.fatigue.checks import FLAGS, sample_faults
 from flightleader.fatigue.rainflow import equivalent_loads
 from flightleader.fatigue.series import SLOWEST_STEP_US, Channels, Series
-from flightleader.tables import STATISTICS, Table
+from flightleader.schema.signals import CATALOGUE, STATISTICS, sampled_signals
+from flightleader.schema.table import Table
 
 Row = dict[str, Any]
 
@@ -113,10 +114,10 @@ def load_rows(config: FarmConfig, channels: Channels) -> dict[str, Row]:
 def signal_statistics(config: FarmConfig, channels: Channels) -> dict[str, Row]:
     """The columns of each operating signal that covers enough of the window."""
     result = {}
-    for signal in config.sampled_signals:
+    for signal in sampled_signals(config):
         # A slow signal in a fast file has empty cells between its samples.
         if signal in channels and channels[signal].finite.coverage >= config.checks.min_coverage:
-            describe = _direction_statistics if signal == "nacelle_direction" else _statistics
+            describe = _direction_statistics if CATALOGUE[signal].is_direction else _statistics
             found = describe(channels[signal].finite.values)
             result[signal] = {f"{signal}_{name}": found.get(name) for name in STATISTICS}
     return result

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats
-from flightleader.tables import COUNT, FLOAT, TEXT
+from flightleader.base.arrays import Floats
+from flightleader.schema.table import COUNT, FLOAT, TEXT
 
 # The width of a cell of conditions, along each column of the windows table.
 CELL_WIDTHS = {

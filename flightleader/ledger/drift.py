@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
-from flightleader.arrays import Floats
-from flightleader.clock import to_datetime
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import to_datetime
 from flightleader.models.bundle import Bundle
-from flightleader.tables import COUNT, FLOAT, TEXT
+from flightleader.schema.table import COUNT, FLOAT, TEXT
 
 LEAST_DAYS = 7
 RECENT_DAYS = 28

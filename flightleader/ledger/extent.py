@@ -1,34 +1,55 @@
-"""The stretch of time that a farm's ledger covers."""
+"""The stretch of time that a farm's ledger covers, and each component's part of it."""
 
 import polars as pl
 
-from flightleader.clock import DAY_US, WINDOW_US, Span
-from flightleader.ledger.tables import REPORTING
+from flightleader.base.clock import DAY_US, WINDOW_US, Span, midnight_us
+from flightleader.config.farm import Farm
+from flightleader.schema.ledger import REPORTING
 
-_STRAY_GAP_US = 7 * DAY_US
-_LEAST_ISLAND_US = DAY_US // 2
+_STRAY_GAP_US = 7 * DAY_US  # longer than an outage of a farm's link usually is
+_LEAST_ISLAND_US = DAY_US // 2  # a wrong clock is seldom left for longer on several turbines
+# Data doesn't carry the ledger across a gap of more than this many times its own length.
+_MOST_GAP_OVER_DATA = _STRAY_GAP_US // _LEAST_ISLAND_US
+
+Starts = dict[str, dict[str, int]]  # by indicator and turbine
 
 
 def reporting_days(keys: pl.DataFrame) -> pl.DataFrame:
     """From the time and turbine of every observation of some whole days."""
     time_us = pl.col("time").to_physical()
-    days = keys.group_by(pl.col("time").dt.truncate("1d").alias("day")).agg(
-        turbines=pl.col("turbine").n_unique(), first_us=time_us.min(), last_us=time_us.max()
+    days = (
+        keys.unique()
+        .group_by(pl.col("time").dt.truncate("1d").alias("day"))
+        .agg(
+            turbines=pl.col("turbine").n_unique(),
+            frames=pl.len(),
+            first_us=time_us.min(),
+            last_us=time_us.max(),
+        )
     )
     return REPORTING.conform(days.rename({"day": "time"})).sort("time")
+
+
+def with_gaps(reporting: pl.DataFrame) -> pl.DataFrame:
+    """With `gap_us`: the farm's silence before each day's first window."""
+    gap_us = pl.col("first_us") - pl.col("last_us").shift() - WINDOW_US
+    return reporting.with_columns(gap_us=gap_us.fill_null(0))
 
 
 def farm_extent(reporting: pl.DataFrame) -> Span:
     """From the farm's first window to its last.
 
-    A little data, a week or more from the rest, comes from wrong clocks. Taking it in would impute
-    the years in between.
+    A little data, far from the rest, comes from wrong clocks. Taking it in would impute all the
+    time in between.
     """
     if reporting.is_empty():
         return Span(0, 0)
-    apart = (pl.col("first_us") - pl.col("last_us").shift() > _STRAY_GAP_US).fill_null(False)
-    islands = reporting.with_columns(island=apart.cum_sum())
     turbines, first, last = pl.col("turbines"), pl.col("first_us"), pl.col("last_us")
+    # The first release didn't count the frames.
+    data_us = (pl.col("frames") * WINDOW_US / turbines.max()).fill_null(DAY_US)
+    lesser_side_us = pl.min_horizontal(data_us.cum_sum().shift(), data_us.cum_sum(reverse=True))
+    apart = pl.col("gap_us") > (_MOST_GAP_OVER_DATA * lesser_side_us).clip(None, _STRAY_GAP_US)
+    islands = with_gaps(reporting).with_columns(island=apart.fill_null(False).cum_sum())
     most = turbines.max().over("island")
     shared = most >= pl.min_horizontal(turbines.max(), 2)
     lasting = shared & ((last.max() - first.min()).over("island") >= _LEAST_ISLAND_US)
@@ -37,3 +58,26 @@ def farm_extent(reporting: pl.DataFrame) -> Span:
     has_core = lasting.any() & (turbines.max() > 1)
     days = islands.filter(pl.when(has_core).then(lasting | resumed).otherwise(shared))
     return Span(days["first_us"][0], days["last_us"][-1] + WINDOW_US)
+
+
+def late_starts(farm: Farm, extent: Span) -> Starts:
+    """Of the components whose ledger begins after the farm's."""
+    starts = {
+        name: {
+            turbine: midnight_us(day)
+            for turbine, day in farm.in_service(name, extent.end_us).items()
+            if midnight_us(day) > extent.start_us
+        }
+        for name in farm.config.indicators
+    }
+    return {name: by_turbine for name, by_turbine in starts.items() if by_turbine}
+
+
+def since_starts(rows: pl.DataFrame, starts: Starts) -> pl.DataFrame:
+    """Rows of the ledger or its days, without those from before their component's time."""
+    for name, by_turbine in starts.items():
+        start_us = pl.col("turbine").replace_strict(by_turbine, default=0, return_dtype=pl.Int64)
+        rows = rows.filter(
+            (pl.col("indicator") != name) | (pl.col("time").to_physical() >= start_us)
+        )
+    return rows

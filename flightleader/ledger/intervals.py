@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
-from flightleader.arrays import Floats
-from flightleader.clock import WINDOWS_PER_DAY
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import WINDOWS_PER_DAY
 from flightleader.ledger.intervals_format_1 import bounds_and_draws
 from flightleader.models.bundle import IndicatorModel, Scatter
 from flightleader.models.estimate import PRODUCTION

@@ -3,38 +3,16 @@
 import numpy as np
 import polars as pl
 
-from flightleader.clock import WINDOW_S, WINDOW_US, Span
-from flightleader.farm.config import Farm
-from flightleader.farm.load_cases import LOAD_CASES, PRODUCTION_CASES
+from flightleader.base.clock import WINDOW_S
+from flightleader.config.farm import Farm
 from flightleader.fatigue.rainflow import join_residues
 from flightleader.ledger.intervals import intervals
 from flightleader.ledger.settle import model_for
-from flightleader.ledger.tables import DAILY, SLOW_CYCLES, SOURCES
 from flightleader.models.bundle import Bundle
-from flightleader.tables import COUNT, FLOAT, TEXT, Table
+from flightleader.schema.ledger import DAILY, RANKING_FIELDS, SLOW_CYCLES, SOURCES
+from flightleader.schema.load_cases import LOAD_CASES, PRODUCTION_CASES
+from flightleader.schema.table import TEXT
 
-RANKING_FIELDS = {
-    "rank": COUNT,
-    "damage": FLOAT,
-    "damage_low": FLOAT,
-    "damage_high": FLOAT,
-    "equivalent_load": FLOAT,
-    "unit": TEXT,
-    "wohler_m": FLOAT,
-    "relative_damage": FLOAT,
-    "reference": TEXT,
-    "probability_worst_five": FLOAT,
-    "probability_above_median": FLOAT,
-    "slow_cycle_damage": FLOAT,
-    "measured_damage": FLOAT,
-    **{f"share_{part}": FLOAT for part in (*SOURCES[:-1], "out_of_range")},
-    "windows": COUNT,
-    "windows_missing": COUNT,
-    "model_version": TEXT,
-}
-# The ranking as it stands, for boards. Its rows keep one fixed time, so each overwrites the last.
-TOTALS = Table("totals", ("turbine", "indicator"), {**RANKING_FIELDS, "settled_until_ms": COUNT})
-TOTALS_SPAN = Span(0, WINDOW_US)
 BREAKDOWNS: dict[str, dict[str, tuple[str, ...]]] = {
     "state": {
         "production": PRODUCTION_CASES,

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats, Ints, Mask
-from flightleader.clock import DAY_US, WINDOW_S
-from flightleader.farm.indicators import Indicator
-from flightleader.farm.load_cases import LOAD_CASES
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.clock import DAY_US, WINDOW_S
+from flightleader.config.indicators import Indicator
 from flightleader.fatigue.rainflow import join_residues
 from flightleader.ledger.measurements import preferred_rows
-from flightleader.ledger.tables import BLIND_RELATION, DAILY, SLOW_CYCLES, SOURCES
 from flightleader.models.estimate import STOPS
-from flightleader.tables import TIME
+from flightleader.schema.ledger import BLIND_RELATION, DAILY, SLOW_CYCLES, SOURCES
+from flightleader.schema.load_cases import LOAD_CASES
+from flightleader.schema.table import TIME
 
 
 def _codes(column: pl.Series, names: list[str] | tuple[str, ...]) -> Ints:
@@ -85,7 +85,7 @@ def slow_cycles(
     rows = []
     for name, indicator in indicators.items():
         days = (
-            preferred_rows(loads, name)
+            preferred_rows(loads, name, indicator)
             .join(accepted, on=accepted.columns, how="semi", maintain_order="left")
             .filter(countable)
             .group_by(pl.col("time").dt.truncate("1d"), "turbine")

@@ -6,23 +6,25 @@ from statistics import fmean
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats, Ints
-from flightleader.clock import WINDOW_S, Span
-from flightleader.farm import conditions as farm_conditions
-from flightleader.farm.calibration import Calibration
-from flightleader.farm.conditions import Conditions, assess
-from flightleader.farm.config import Farm
-from flightleader.farm.grid import Grid, Observations, labels
-from flightleader.farm.load_cases import LOAD_CASES, UNKNOWN_REASONS, unknown_reasons
-from flightleader.farm.scada_checks import flag_names
-from flightleader.farm.states import State
-from flightleader.ledger.measurements import FLAGS, REACH_WINDOWS, measurements, screened
-from flightleader.ledger.tables import BLIND_RELATION, LEDGER, SOURCES, WINDOWS
+from flightleader.base.arrays import Floats, Ints
+from flightleader.base.clock import WINDOW_S, Span
+from flightleader.config.farm import Farm
+from flightleader.ledger.gauge_screen import REACH_WINDOWS, screened
+from flightleader.ledger.measurements import FLAGS, measurements
 from flightleader.models import concurrence
 from flightleader.models.bundle import Bundle, GaugeScreen, IndicatorModel, Law, Relation
 from flightleader.models.estimate import PART_OF_CASE, PARTS, estimate_dels
 from flightleader.models.features import Features, features_of
 from flightleader.models.inference import activity_classifier
+from flightleader.schema.ledger import BLIND_RELATION, LEDGER, SOURCES, WINDOWS
+from flightleader.schema.load_cases import LOAD_CASES
+from flightleader.wind import conditions as farm_conditions
+from flightleader.wind.calibration import Calibration
+from flightleader.wind.conditions import Conditions, assess
+from flightleader.wind.grid import Grid, Observations, labels
+from flightleader.wind.load_cases import UNKNOWN_REASONS, unknown_reasons
+from flightleader.wind.scada_checks import flag_names
+from flightleader.wind.states import State
 
 _BEFORE = farm_conditions.WINDOWS_BEFORE + REACH_WINDOWS + concurrence.REACH_WINDOWS
 _AFTER = farm_conditions.WINDOWS_AFTER + REACH_WINDOWS + concurrence.REACH_WINDOWS

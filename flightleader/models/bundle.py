@@ -1,6 +1,5 @@
 """A model bundle: a zip of one JSON manifest and ONNX graphs, named by its own checksum."""
 
-import hashlib
 import io
 import zipfile
 import zlib
@@ -11,8 +10,9 @@ from functools import cached_property
 import msgspec
 from msgspec import Struct
 
-from flightleader.errors import InputError
-from flightleader.farm.calibration import Calibration
+from flightleader.base.checksum import checksum
+from flightleader.base.errors import InputError
+from flightleader.wind.calibration import Calibration
 
 FORMAT_VERSION = 2
 _MANIFEST = "manifest.json"
@@ -176,11 +176,9 @@ class Manifest(Struct, frozen=True):
     calibration: Calibration
     indicators: dict[str, IndicatorModel]
     status_classifier: StatusClassifier | None = None
-    settings: str = ""  # a checksum of the configuration that it was trained under
-
-
-def checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+    trained_under: dict[str, str] = {}  # by setting, a checksum
+    simulations: str = ""  # a checksum of their rows
+    settings: str = ""  # format 1: one checksum of the configuration
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
-from flightleader.farm.load_cases import LOAD_CASES
+from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.models.bundle import IndicatorModel, Relation
 from flightleader.models.features import Features, matrix
 from flightleader.models.inference import Graphs, run_graph
+from flightleader.schema.load_cases import LOAD_CASES
 
 _RANGE_SLACK = 0.05
 

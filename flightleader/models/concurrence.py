@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints
+from flightleader.base.arrays import Floats, Ints
 from flightleader.models.bundle import Concurrence
 from flightleader.models.features import Features
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
-from flightleader.farm.load_cases import LOAD_CASES, LoadCase
+from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.models.bundle import IndicatorModel, Law
 from flightleader.models.clipped import by_routes
 from flightleader.models.envelope import SLACK, distance_beyond
 from flightleader.models.features import ACCELERATION, OPERATION, Features
 from flightleader.models.inference import Graphs, run_graph
 from flightleader.models.physics import WIND_KNOTS, Quantities
+from flightleader.schema.load_cases import LOAD_CASES, LoadCase
 
 PRODUCTION, PARKED = "production", "parked"
 STOPS = LOAD_CASES[LoadCase.STARTUP : LoadCase.UNKNOWN]

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
-from flightleader.farm.conditions import Conditions
-from flightleader.farm.config import TurbineType
-from flightleader.farm.states import State
-from flightleader.farm.wakes import Wakes
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.config.farm import TurbineType
+from flightleader.wind.conditions import Conditions
+from flightleader.wind.states import State
+from flightleader.wind.wakes import Wakes
 
 Features = Mapping[str, Floats]
 Cells = Mask | tuple[Ints, ...]

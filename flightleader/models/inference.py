@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import onnxruntime
 
-from flightleader.arrays import Floats
-from flightleader.farm.conditions import ActivityClassifier
-from flightleader.farm.grid import Signals
+from flightleader.base.arrays import Floats
 from flightleader.models.bundle import Bundle
 from flightleader.models.features import matrix
+from flightleader.wind.conditions import ActivityClassifier
+from flightleader.wind.grid import Signals
 
 Graphs = Mapping[str, bytes]
 

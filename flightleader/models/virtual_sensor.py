@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from flightleader.arrays import Floats
-from flightleader.errors import InputError
-from flightleader.models.bundle import checksum
+from flightleader.base.arrays import Floats
+from flightleader.base.checksum import checksum
+from flightleader.base.errors import InputError
 from flightleader.models.inference import run_graph
 
 FORMAT_VERSION = 1

@@ -8,11 +8,11 @@ from typing import get_args
 
 import polars as pl
 
-from flightleader.farm.alarm_settings import Category
+from flightleader.base.wording import listed
+from flightleader.config.alarms import Category
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
 from flightleader.readers.table import LINE
-from flightleader.readers.wording import listed
 
 WORD_COLUMNS = {
     "category": Wanted(("stop_cat", "alarm_category"), is_number=False),

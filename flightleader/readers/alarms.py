@@ -5,10 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from flightleader import tables
-from flightleader.farm.config import Farm
-from flightleader.farm.inputs import AlarmSource
-from flightleader.feedback import Feedback
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.config.inputs import AlarmSource
 from flightleader.readers.alarm_words import CLEARED, RAISED, WORD_COLUMNS, log_categories
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
@@ -16,6 +15,7 @@ from flightleader.readers.periods import PERIOD_COLUMNS, Periods, identifiers
 from flightleader.readers.source import SourceReader
 from flightleader.readers.stop_timers import TIMER_COLUMNS, read_timers
 from flightleader.readers.table import LINE
+from flightleader.schema.observations import ALARMS
 
 _COLUMNS = {
     **PERIOD_COLUMNS,
@@ -67,7 +67,7 @@ def _paired(switches: pl.DataFrame) -> pl.DataFrame:
 def read_alarms(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.ALARMS`. A key may come more than once."""
+    """Chunks of `ALARMS`. A key may come more than once."""
     source = farm.config.inputs.alarms
     if source is None:
         return
@@ -83,6 +83,6 @@ def read_alarms(
             switches.append(rows.drop_nulls("raised"))
             rows = rows.filter(pl.col("raised").is_null())
         if rows.height:
-            yield tables.ALARMS.conform(rows)
+            yield ALARMS.conform(rows)
     if switches and (rows := _paired(pl.concat(switches, how="diagonal"))).height:
-        yield tables.ALARMS.conform(rows)
+        yield ALARMS.conform(rows)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from flightleader.farm.inputs import TableFormat
-from flightleader.feedback import Feedback
+from flightleader.base.feedback import Feedback
+from flightleader.config.inputs import TableFormat
 from flightleader.readers.columns import ColumnMap
 from flightleader.readers.encodings import LEGACY
 from flightleader.readers.numbers import NumberReader, texts

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from flightleader.errors import InputError
-from flightleader.farm.inputs import Column
+from flightleader.base.errors import InputError
+from flightleader.base.units import conversion_factor, is_stated
+from flightleader.base.wording import did_you_mean, listed
+from flightleader.config.inputs import Column
 from flightleader.readers.header import Knows, folded, squeezed
 from flightleader.readers.table import FileTable, UnfitTable
-from flightleader.readers.units import conversion_factor, is_stated
-from flightleader.readers.wording import did_you_mean, listed
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.costs.checks import Problem, problems
 from flightleader.costs.scenario import Scenario, WeatherSource
 from flightleader.costs.weather import Series, synthetic_series
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
 from flightleader.readers import weather
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 from flightleader.readers.encodings import marked_encoding, mended
 from flightleader.readers.files import MB, Content
 from flightleader.readers.header import HEAD_LINES, Knows, best_header_row, header_at

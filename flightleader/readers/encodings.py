@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 
 LEGACY = "cp1252"
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")

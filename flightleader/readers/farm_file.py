@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm, FarmConfig
+from flightleader.alerts.kinds import problem_with
+from flightleader.base.errors import InputError
+from flightleader.base.wording import did_you_mean, listed
+from flightleader.config.farm import EVERY_OTHER, Farm, FarmConfig
 from flightleader.readers.layouts import read_layout
-from flightleader.readers.wording import did_you_mean, listed
 from flightleader.readers.yaml_file import Place, read_yaml, validated
 
 
@@ -14,6 +15,8 @@ def _named_turbines(config: FarmConfig) -> Iterator[tuple[Place, str | None]]:
     yield ("reference_turbine",), config.reference_turbine
     for place, leader in enumerate(config.leaders):
         yield ("leaders", place), leader
+    for name in config.commissioned if isinstance(config.commissioned, dict) else ():
+        yield ("commissioned", name), None if name == EVERY_OTHER else name
     for section, source in config.inputs:
         yield ("inputs", section, "turbine"), getattr(source, "turbine", None)
         for name, turbine in getattr(source, "turbine_names", {}).items():
@@ -40,6 +43,11 @@ def load_farm(path: Path) -> Farm:
     ]
     if len(set(config.leaders)) < len(config.leaders):
         problems.append(file.problem(("leaders",), "names a turbine twice. Keep one."))
+    problems += [
+        file.problem(("alerts", "rules", name), problem)
+        for name, rule in config.alerts.rules.items()
+        if (problem := problem_with(rule))
+    ]
     if problems:
         raise InputError("\n".join(problems))
     return Farm(config, layout, path)

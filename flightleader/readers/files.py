@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 
 MB = 2**20
 MAX_ZIP_MEMBERS = 10_000

@@ -11,15 +11,15 @@ from typing import TypeVar
 import fastexcel
 import polars as pl
 
-from flightleader.errors import InputError
-from flightleader.farm.inputs import TableFormat
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed
+from flightleader.config.inputs import TableFormat
 from flightleader.readers.delimited import DelimitedTable
 from flightleader.readers.files import MB, Content, contents, is_workbook, is_zip, zip_members
 from flightleader.readers.header import HEAD_LINES, Knows, best_header_row, header_at, plain_header
 from flightleader.readers.openfast import OutbTable
 from flightleader.readers.table import CHUNK_CELLS, LINE, FileTable, UnfitTable, numbered
-from flightleader.readers.wording import listed
 
 MAX_WORKBOOK_BYTES = 256 * MB  # unpacked
 _MAX_CHUNK_ROWS = 500_000

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flightleader.farm.inputs import Column, TableFormat
-from flightleader.farm.layout import Layout
-from flightleader.feedback import Feedback
+from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed
+from flightleader.config.inputs import Column, TableFormat
+from flightleader.config.layout import Layout
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap
 from flightleader.readers.formats import read_tables
@@ -17,32 +18,8 @@ from flightleader.readers.numbers import texts
 from flightleader.readers.observations import SCADA_COLUMNS
 from flightleader.readers.table import FileTable, UnfitTable
 from flightleader.readers.turbines import TurbineNames
-from flightleader.readers.wording import listed
-from flightleader.tables import ACCELERATIONS
+from flightleader.schema.signals import ACCELERATIONS, CATALOGUE
 
-_TOP = r"(w?tow(er)?|twr|turm|nac(elle)?|gondel)(top)?"
-_SHAKING = r"(acc(el(eration)?)?|vib(ration)?|beschleunigung|schwingung)"
-_FORE_AFT = r"(x|fa|fore?aft|long(itudinal)?|axial|downwind|längs)(dir(ection)?|axis)?"
-_SIDE_SIDE = (
-    r"(y|ss|side((to)?side|ways)?|lat(eral)?|trans(verse)?|crosswind|quer)(dir(ection)?|axis)?"
-)
-
-
-def _acceleration(axis: str) -> str:
-    return f"{_TOP}({_SHAKING}{axis}|{axis}{_SHAKING})|{axis}{_TOP}{_SHAKING}"
-
-
-# Each must match the whole of a name, once its statistic and punctuation are gone.
-_SIGNALS = {
-    "wind_speed": r"(amb|nac(elle)?|ac)?(windsp(ee)?d?|wsp?d?|wind|windgeschwindigkeit)\d*",
-    "power": r"(grd|grid)?(prod)?(act(ive)?)?(power|pwr|p|leistung|wirkleistung)(kw|w)?",
-    "rotor_speed": r"(rotor|rot|rtr|mains|x?turb)(speed|spd|rpm|drehzahl)\d?|rs",
-    "generator_speed": r"gen(erator)?(speed|spd|rpm|drehzahl)|ds",
-    "pitch": r"(blade|blds?)?pitch?(angle|pos(ition)?)?[a1]?|bladeangle[a1]?|ba|pab1",
-    "nacelle_direction": r"(nac(elle)?|yaw)(dir(ection)?|pos(ition)?|angle)|yaw|ya",
-    "tower_acceleration": f"{_acceleration(_FORE_AFT)}|{_TOP}acc(el(eration)?)?",
-    "tower_side_acceleration": _acceleration(_SIDE_SIDE),
-}
 _OTHERS = {
     "time": r".*(timestamp|datetime|zeitstempel).*|time.*|zeit|datum",
     "turbine": r"(wind)?(turbine|station|unit|wtg|wea|asset|anlage)(name|id|no|nr|num(ber)?)?",
@@ -67,7 +44,8 @@ def _meaning(title: str) -> str | None:
     words = [word for word in re.findall(r"[^\W_]+", spaced.casefold()) if word != "wtc"]
     statistic = next((_STATISTIC_OF[word] for word in words if word in _STATISTIC_OF), "mean")
     stem = "".join(word for word in words if word not in _STATISTIC_OF)
-    for signal, pattern in _SIGNALS.items():
+    for signal, kind in CATALOGUE.items():
+        pattern = kind.pattern or signal.replace("_", "")
         if re.fullmatch(pattern, stem):
             return f"{signal}_{statistic}"
         # An acceleration swings about zero, so its root mean square is its spread.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from flightleader.readers.units import is_stated, is_unit
+from flightleader.base.units import is_stated, is_unit
 
 HEAD_LINES = 200
 Knows = Callable[[str], bool]  # whether a reader has a use for a column of this name

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightleader.arrays import Floats
-from flightleader.errors import InputError
-from flightleader.farm.inputs import TableFormat
-from flightleader.farm.layout import Layout
-from flightleader.feedback import Feedback
+from flightleader.base.arrays import Floats
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.config.inputs import TableFormat
+from flightleader.config.layout import Layout
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted

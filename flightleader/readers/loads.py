@@ -10,13 +10,15 @@ import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
-from flightleader.arrays import Floats
-from flightleader.clock import to_us
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.farm.inputs import LoadsSource, TableFormat, TimeFormat, parse_zone
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import to_us
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.units import conversion_factor
+from flightleader.base.wording import listed
+from flightleader.config.farm import Farm
+from flightleader.config.inputs import LoadsSource, TableFormat, TimeFormat, parse_zone
 from flightleader.fatigue.blocks import LoadBlock
-from flightleader.feedback import Feedback
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted
@@ -25,9 +27,8 @@ from flightleader.readers.formats import read_tables
 from flightleader.readers.source import SourceReader, section_files
 from flightleader.readers.table import LINE, FileTable
 from flightleader.readers.times import EARLIEST_UNIX_S, EXCEL_DAYS, TimeReader, is_counted
-from flightleader.readers.units import conversion_factor
-from flightleader.readers.wording import listed
-from flightleader.tables import ACCELERATIONS, TIME
+from flightleader.schema.signals import ACCELERATIONS
+from flightleader.schema.table import TIME
 
 MAX_RECORD_VALUES = 100_000_000
 

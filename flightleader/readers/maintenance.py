@@ -5,9 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed, quoted
+from flightleader.config.farm import Farm
 from flightleader.readers.alarm_words import plain_word
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
@@ -15,8 +16,7 @@ from flightleader.readers.numbers import MISSING
 from flightleader.readers.periods import PERIOD_COLUMNS, Periods, identifiers
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
-from flightleader.readers.wording import listed, quoted
-from flightleader.tables import MAINTENANCE
+from flightleader.schema.observations import MAINTENANCE
 
 _TEXTS = {
     "action": (),
@@ -86,7 +86,7 @@ def _numbers(cells: Cells, chunk: pl.DataFrame) -> pl.DataFrame:
 def read_maintenance(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.MAINTENANCE`, in the order of the files."""
+    """Chunks of `MAINTENANCE`, in the order of the files."""
     if farm.config.inputs.maintenance is None:
         return
     reader = SourceReader(farm, "maintenance", _COLUMNS, feedback)

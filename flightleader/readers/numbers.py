@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from flightleader.errors import InputError
-from flightleader.farm.inputs import TableFormat
+from flightleader.base.errors import InputError
+from flightleader.base.wording import quoted
+from flightleader.config.inputs import TableFormat
 from flightleader.readers.table import LINE, FileTable
-from flightleader.readers.wording import quoted
 
 _BLANKS = ("", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "nat", "<na>")
 MISSING = (*_BLANKS, "-", "--", "---", "–", "—", "\\n")

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from flightleader import tables
-from flightleader.clock import WINDOW_S, WINDOW_US, iso
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.farm.inputs import ScadaSource, WindowSource
-from flightleader.feedback import Feedback
+from flightleader.base.clock import WINDOW_S, WINDOW_US, iso
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed
+from flightleader.config.farm import Farm
+from flightleader.config.inputs import ScadaSource, WindowSource
 from flightleader.readers import names
 from flightleader.readers.alarms import read_alarms
 from flightleader.readers.cells import Cells
@@ -19,7 +19,9 @@ from flightleader.readers.columns import Wanted
 from flightleader.readers.numbers import MISSING
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE, FileTable
-from flightleader.readers.wording import listed
+from flightleader.schema.observations import LOADS, SCADA
+from flightleader.schema.signals import STATISTICS, STATUSES
+from flightleader.schema.table import TIME
 
 __all__ = ["read_alarms", "read_dels", "read_scada"]
 
@@ -53,7 +55,7 @@ def _on_grid(table: FileTable, rows: pl.DataFrame) -> pl.DataFrame:
     table.note("rows off the 10-minute grid are left out", strays[LINE], example)
     moved = rows[LINE].filter((time_us != nearest_us) & ~stray)
     table.note("stamps within 2 s of the 10-minute grid are moved onto it", moved)
-    return rows.with_columns(time=nearest_us.cast(tables.TIME)).filter(~stray)
+    return rows.with_columns(time=nearest_us.cast(TIME)).filter(~stray)
 
 
 def _longer_period_min(rows: pl.DataFrame) -> int | None:
@@ -90,7 +92,7 @@ def window_rows(reader: SourceReader, source: WindowSource, cells: Cells) -> Ite
 
 
 def _statuses(table: FileTable, rows: pl.DataFrame, source: ScadaSource) -> pl.Series:
-    meanings = {status: status for status in tables.STATUSES}
+    meanings = {status: status for status in STATUSES}
     meanings |= {value.strip().lower(): status for value, status in source.status_values.items()}
     found, unknown = {}, []
     for value in rows["status"].drop_nulls().unique().sort():
@@ -110,7 +112,7 @@ def _statuses(table: FileTable, rows: pl.DataFrame, source: ScadaSource) -> pl.S
 def read_scada(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.SCADA`, in the order of the files. A key may come more than once."""
+    """Chunks of `SCADA`, in the order of the files. A key may come more than once."""
     source = farm.config.inputs.scada
     if source is None:
         return
@@ -125,14 +127,14 @@ def read_scada(
                 rows = rows.with_columns(status=_statuses(cells.table, rows, source))
             if "stopped_s" in rows.columns and "operating_s" not in rows.columns:
                 rows = rows.with_columns(operating_s=WINDOW_S - pl.col("stopped_s"))
-            yield tables.SCADA.conform(rows)
+            yield SCADA.conform(rows)
 
     yield from reader.read("Reading SCADA", paths, read)
 
 
 def _indicator_columns(name: str) -> dict[str, str]:
-    """From each field of `tables.LOADS` to its column in a file of DELs."""
-    return {"del": name, **{statistic: f"{name}_{statistic}" for statistic in tables.STATISTICS}}
+    """From each field of `LOADS` to its column in a file of DELs."""
+    return {"del": name, **{statistic: f"{name}_{statistic}" for statistic in STATISTICS}}
 
 
 def _check_coverage(cells: Cells, rows: pl.DataFrame) -> None:
@@ -149,7 +151,7 @@ def _check_coverage(cells: Cells, rows: pl.DataFrame) -> None:
 def read_dels(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.LOADS`. A row with no value for an indicator gives none for it."""
+    """Chunks of `LOADS`. A row with no value for an indicator gives none for it."""
     source, indicators = farm.config.inputs.dels, farm.config.indicators
     if source is None:
         return
@@ -184,7 +186,7 @@ def read_dels(
                         origin=pl.lit("imported"),
                         wohler_m=indicator.wohler_m,
                     )
-                    parts.append(tables.LOADS.conform(part))
+                    parts.append(LOADS.conform(part))
             if any(part.height for part in parts):
                 yield pl.concat(parts)
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 from flightleader.readers.files import MB, Content
 from flightleader.readers.header import Header
 from flightleader.readers.table import CHUNK_CELLS, FileTable, numbered

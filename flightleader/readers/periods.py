@@ -7,7 +7,7 @@ from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
-from flightleader.tables import TIME
+from flightleader.schema.table import TIME
 
 PERIOD_COLUMNS = {
     "turbine": Wanted((*names.TURBINE.aliases, "turbine_num", "StationId"), is_number=False),

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import polars as pl
 
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.farm.health_settings import AMBIENT, is_celsius
-from flightleader.farm.inputs import Column, ScadaSource
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.units import conversion_factor
+from flightleader.base.wording import listed, quoted
+from flightleader.config.farm import Farm
+from flightleader.config.health import AMBIENT, is_celsius
+from flightleader.config.inputs import Column, ScadaSource
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
@@ -19,9 +21,7 @@ from flightleader.readers.header import squeezed
 from flightleader.readers.observations import read_scada, window_rows
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
-from flightleader.readers.units import conversion_factor
-from flightleader.readers.wording import listed, quoted
-from flightleader.tables import SIGNALS
+from flightleader.schema.observations import SIGNALS
 
 _KEYS = {**names.TIME_COLUMNS, "turbine": names.TURBINE}
 _LONG = {"signal": Wanted(is_number=False), "value": Wanted(("reading",))}
@@ -97,7 +97,7 @@ def read_scada_beside_signals(
 def read_scada_signals(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.SIGNALS`, from the SCADA files."""
+    """Chunks of `SIGNALS`, from the SCADA files."""
     config, health = farm.config, farm.config.health
     if config.inputs.scada is None or not health.signals:
         return
@@ -121,7 +121,7 @@ def read_scada_signals(
 def read_signals(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.SIGNALS`, from files with a column per signal or a row per value."""
+    """Chunks of `SIGNALS`, from files with a column per signal or a row per value."""
     units = farm.config.health.units
     if farm.config.inputs.signals is None:
         return

@@ -8,12 +8,13 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
-from flightleader.clock import WINDOW_S
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.farm.inputs import SimulatedCase, SimulationsSource
+from flightleader.base.clock import WINDOW_S
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed, quoted
+from flightleader.config.farm import Farm
+from flightleader.config.inputs import SimulatedCase, SimulationsSource
 from flightleader.fatigue.rainflow import damage_equivalent_load
-from flightleader.feedback import Feedback
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted
@@ -21,8 +22,7 @@ from flightleader.readers.files import find_files
 from flightleader.readers.formats import read_tables
 from flightleader.readers.header import squeezed
 from flightleader.readers.table import LINE, FileTable, UnfitTable
-from flightleader.readers.wording import listed, quoted
-from flightleader.tables import ACCELERATIONS, STATISTIC_COLUMNS
+from flightleader.schema.signals import ACCELERATIONS, STATISTIC_COLUMNS
 
 _SETTING = "inputs.simulations."
 _CASES: tuple[str, ...] = get_args(SimulatedCase)

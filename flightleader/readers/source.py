@@ -6,10 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.farm.inputs import Source
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed, quoted
+from flightleader.config.farm import Farm
+from flightleader.config.inputs import Source
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted
 from flightleader.readers.files import contents, find_files
@@ -17,7 +18,6 @@ from flightleader.readers.formats import Item, read_tables
 from flightleader.readers.table import LINE, FileTable, UnfitTable
 from flightleader.readers.times import TimeReader
 from flightleader.readers.turbines import TurbineNames
-from flightleader.readers.wording import listed, quoted
 
 
 def section_files(farm: Farm, section: str) -> list[Path]:

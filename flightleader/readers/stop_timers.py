@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from flightleader.clock import WINDOW_S, WINDOW_US
-from flightleader.farm.inputs import AlarmSource
+from flightleader.base.clock import WINDOW_S, WINDOW_US
+from flightleader.config.inputs import AlarmSource
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
 from flightleader.readers.periods import identifiers
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
-from flightleader.tables import TEXT, TIME
+from flightleader.schema.table import TEXT, TIME
 
 # By category, with Siemens' names. Where timers overlap, the later ones here are cut short.
 _SIEMENS = {

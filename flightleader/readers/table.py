@@ -6,7 +6,7 @@ from copy import copy
 
 import polars as pl
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 from flightleader.readers.files import Content
 from flightleader.readers.header import Header
 

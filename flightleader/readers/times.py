@@ -6,14 +6,14 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from flightleader.errors import InputError
-from flightleader.farm.inputs import TimeFormat, parse_zone
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.base.wording import quoted
+from flightleader.config.inputs import TimeFormat, parse_zone
 from flightleader.readers import dates
 from flightleader.readers.numbers import MISSING, texts
 from flightleader.readers.table import LINE, FileTable
-from flightleader.readers.wording import quoted
-from flightleader.tables import TIME
+from flightleader.schema.table import TIME
 
 FIRST_YEAR, LAST_YEAR = 1980, 2100
 EARLIEST_UNIX_S = 3.2e8

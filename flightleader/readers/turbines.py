@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import polars as pl
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
+from flightleader.base.wording import listed
 from flightleader.readers.numbers import texts
-from flightleader.readers.wording import listed
 
 
 def _loose(name: str) -> tuple[str, ...]:

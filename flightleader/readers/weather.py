@@ -1,4 +1,4 @@
-"""The met mast and the waves, from files to `tables.WEATHER`."""
+"""The met mast and the waves, from files to `WEATHER`."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from flightleader.clock import WINDOW_US
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.feedback import Feedback
+from flightleader.base.clock import WINDOW_US
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE, FileTable
-from flightleader.tables import TIME, WEATHER
+from flightleader.schema.observations import WEATHER
+from flightleader.schema.table import TIME
 
 WEATHER_COLUMNS = {
     **names.TIME_COLUMNS,
@@ -57,7 +58,7 @@ def _period_us(table: FileTable, time_us: pl.Series) -> int:
 def read_weather(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Chunks of `tables.WEATHER`. A row belongs to the window in which its period starts."""
+    """Chunks of `WEATHER`. A row belongs to the window in which its period starts."""
     source = farm.config.inputs.weather
     if source is None:
         return

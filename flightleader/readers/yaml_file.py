@@ -10,10 +10,10 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
+from flightleader.base.wording import did_you_mean, listed, quoted
 from flightleader.readers.encodings import decode
 from flightleader.readers.files import MB, contents
-from flightleader.readers.wording import did_you_mean, listed, quoted
 
 MAX_YAML_BYTES = 2 * MB
 _MAX_NODES = 500_000  # with aliases written out

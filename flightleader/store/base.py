@@ -1,18 +1,26 @@
 """What every store offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
 import polars as pl
 
-from flightleader.clock import Span
-from flightleader.errors import InputError
-from flightleader.tables import Table
+from flightleader.base.clock import Span
+from flightleader.base.errors import InputError
+from flightleader.schema.table import Table
 
 Record = TypeVar("Record", bound=msgspec.Struct)
+Value = TypeVar("Value")
+
+
+class LateWrite(NamedTuple):
+    """A write that reached the store after its writer had been replaced."""
+
+    note: str  # what the successor gave to `take_over`
+    acknowledge: Callable[[], None]  # call it once the repair can't be forgotten
 
 
 class Store(ABC):
@@ -22,6 +30,19 @@ class Store(ABC):
     def writing(self) -> Iterator[None]:
         """Keep other writers out, where the store can."""
         yield
+
+    def fence(self, check: Callable[[], None]) -> None:  # noqa: B027
+        """Call `check` before each write from now on, where the store can't keep writers out."""
+
+    def take_over(self, note: str) -> None:  # noqa: B027
+        """Become the farm's writer in place of any earlier one."""
+
+    def late_writes(self) -> list[LateWrite]:
+        return []
+
+    def remembered(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """What `compute` makes of this store's rows. `key` names all else that it depends on."""
+        return compute()
 
     @abstractmethod
     def read(

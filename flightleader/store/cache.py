@@ -1,98 +1,148 @@
-"""A store's recent rows in memory, for the one process that writes them."""
+"""The one cache: recent rows, and what was made of rows, for the process that writes a store.
+
+Every write passes through here, so nothing has to be told to forget.
+"""
 
 from collections import OrderedDict, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, cast
 
 import polars as pl
 
-from flightleader.clock import DAY_US, Span, month_of
-from flightleader.store.base import Store
-from flightleader.tables import Table, in_span, rows_not_in, span_of
+from flightleader.base.clock import ALL_TIME, DAY_US, Span, month_of
+from flightleader.schema.table import Table, in_span, rows_not_in, span_of, split_by_month
+from flightleader.store.base import Store, Value
 
-_KEPT_PARTS = 3  # of each table
-_ALL_TIME = Span(0, 2**57)
+_KEPT_PARTS = 3  # of each table: a window's reach touches two days, or two months
+_KEPT_VALUES = 2000  # several for each month of a farm's life
+
+Reads = set[tuple[Table, Span]]
 
 
 class CachedStore(Store):
-    """Reads each day once, and writes only the rows that differ. Blobs pass straight through.
+    """Writes only the rows that differ. Blobs pass straight through.
 
-    After any failure, drop the cache: what the store then holds is unknown.
+    After any failure, make a new one: what the store then holds is unknown.
     """
 
-    def __init__(
-        self, store: Store, by_month: Collection[str] = (), whole: Collection[str] = ()
-    ) -> None:
-        """Tables with few rows can be named to be kept `by_month`, or `whole`."""
-        self._store, self._by_month, self._whole = store, by_month, whole
-        self._parts: dict[str, OrderedDict[Span, pl.DataFrame]] = defaultdict(OrderedDict)
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._parts: dict[Table, OrderedDict[Span, pl.DataFrame]] = defaultdict(OrderedDict)
+        self._months: dict[Table, list[Span]] = {}
+        self._values: OrderedDict[Hashable, tuple[Any, Reads]] = OrderedDict()
+        self._watching: list[Reads] = []
 
-    def _spans(self, table: Table, span: Span | None) -> list[Span] | None:
-        """The parts that `span` touches, or None if they are too many to keep."""
-        if table.name in self._whole:
-            return [_ALL_TIME]
-        if span is None:
-            return None
-        if table.name in self._by_month:
-            spans = [month_of(part.start_us) for part in span.by_month()]
+    @contextmanager
+    def watched(self) -> Iterator[Reads]:
+        """Collects what is read meanwhile."""
+        reads: Reads = set()
+        self._watching.append(reads)
+        try:
+            yield reads
+        finally:
+            self._watching.pop()
+
+    def _note(self, reads: Reads) -> None:
+        for watching in self._watching:
+            watching |= reads
+
+    def remembered(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        if key not in self._values:
+            with self.watched() as reads:
+                self._values[key] = compute(), reads
+            if len(self._values) > _KEPT_VALUES:
+                self._values.popitem(last=False)
+        self._values.move_to_end(key)
+        self._note(self._values[key][1])
+        return cast(Value, self._values[key][0])
+
+    def _written(self, table: Table, span: Span) -> None:
+        self._months.pop(table, None)
+        for key, (_, reads) in list(self._values.items()):
+            if any(read is table and span.overlaps(part) for read, part in reads):
+                del self._values[key]
+
+    def months(self, table: Table) -> list[Span]:
+        self._note({(table, ALL_TIME)})
+        if table not in self._months:
+            self._months[table] = self._store.months(table)
+        return self._months[table]
+
+    def _spans(self, table: Table, span: Span) -> list[Span]:
+        """The parts that `span` touches; none if they are too many to keep."""
+        if table.kept == "whole":
+            return [ALL_TIME]
+        if table.kept == "month":
+            parts = (month_of(part.start_us) for part in span.by_month())
         else:
-            spans = [Span(day, day + DAY_US) for day in range(*span.whole_days(), DAY_US)]
-        return spans if 0 < len(spans) <= _KEPT_PARTS else None
+            parts = (Span(day, day + DAY_US) for day in range(*span.whole_days(), DAY_US))
+        spans = list(islice(parts, _KEPT_PARTS + 1))
+        return spans if len(spans) <= _KEPT_PARTS else []
 
     def _part(self, table: Table, span: Span) -> pl.DataFrame:
-        parts = self._parts[table.name]
+        parts = self._parts[table]
         if span not in parts:
-            parts[span] = self._store.read(table, None if span == _ALL_TIME else span)
+            parts[span] = self._store.read(table, span)
             if len(parts) > _KEPT_PARTS:
                 parts.popitem(last=False)
         parts.move_to_end(span)
         return parts[span]
 
+    def _read(self, table: Table, span: Span, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        if not (spans := self._spans(table, span)):
+            return self._store.read(table, span, columns)
+        parts = [_cut(self._part(table, part), span)[1] for part in spans]
+        rows = parts[0] if len(parts) == 1 else pl.concat(parts, how="diagonal")
+        return rows if columns is None and len(parts) == 1 else table.conform(rows, columns)
+
     def read(
         self, table: Table, span: Span | None = None, columns: Sequence[str] | None = None
     ) -> pl.DataFrame:
-        spans = self._spans(table, span)
-        if spans is None:
-            return self._store.read(table, span, columns)
-        parts = [_cut(self._part(table, part), span or _ALL_TIME)[1] for part in spans]
-        rows = parts[0] if len(parts) == 1 else pl.concat(parts, how="diagonal")
-        return rows if columns is None and len(parts) == 1 else table.conform(rows, columns)
+        self._note({(table, span or ALL_TIME)})
+        return self._read(table, span or ALL_TIME, columns)
 
     def upsert(self, table: Table, rows: pl.DataFrame) -> None:
         if rows.is_empty():
             return
-        spans = self._spans(table, span_of(rows))
-        if spans is None:
-            self._parts.pop(table.name, None)
+        span = span_of(rows)
+        if self._spans(table, span):
+            self.replace(table, span, table.merge(self._read(table, span), rows))
+        else:
+            self._parts.pop(table, None)
+            self._written(table, span)
             self._store.upsert(table, rows)
-            return
-        for span in spans:
-            if (mine := rows.filter(in_span(span))).height:
-                touched = span_of(mine)
-                self.replace(table, touched, table.merge(self.read(table, touched), mine))
 
     def replace(self, table: Table, span: Span, rows: pl.DataFrame) -> None:
-        spans = self._spans(table, span)
-        if spans is None:
-            self._parts.pop(table.name, None)
+        if self._spans(table, span):
+            self._replace_kept(table, span, rows)
+        elif table.kept == "month":
+            months = {*self._store.months(table), *(month for month, _ in split_by_month(rows))}
+            for part in (month.within(span) for month in sorted(months) if month.overlaps(span)):
+                self._replace_kept(table, part, rows.filter(in_span(part)))
+        else:
+            self._parts.pop(table, None)
+            self._written(table, span)
             self._store.replace(table, span, rows)
-            return
-        old = self.read(table, span)
+
+    def _replace_kept(self, table: Table, span: Span, rows: pl.DataFrame) -> None:
+        old = self._read(table, span)
         if old.is_empty() and rows.is_empty():
             return
         rows = table.conform(rows).sort(table.key)
         if old.height and rows_not_in(old.select(table.key), rows.select(table.key)).height:
             self._store.replace(table, span, rows)
+            self._written(table, span)
         elif (changed := rows_not_in(rows, old)).height:
             self._store.upsert(table, changed)
+            self._written(table, span_of(changed))
         else:
             return
-        for part in spans:
+        for part in self._spans(table, span):
             before, _, after = _cut(self._part(table, part), span)
             joined = pl.concat([before, _cut(rows, part)[1], after], how="diagonal", rechunk=True)
-            self._parts[table.name][part] = table.conform(joined) if table.sparse else joined
-
-    def months(self, table: Table) -> list[Span]:
-        return self._store.months(table)
+            self._parts[table][part] = table.conform(joined) if table.sparse else joined
 
     def get_blob(self, name: str) -> bytes | None:
         return self._store.get_blob(name)

@@ -4,20 +4,21 @@ Points are retracted by overwriting, never by DELETE. After a DELETE that meets 
 InfluxDB 1.6 can hide the points that were to stay, and keep those that were to go.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from types import GenericAlias
 from typing import Any
 
 import polars as pl
 
-from flightleader.clock import Span, iso, month_of
-from flightleader.errors import InputError
+from flightleader.base.clock import Span, iso, month_of
+from flightleader.base.errors import InputError
+from flightleader.schema.table import Table, in_span
 from flightleader.store import influx_points as points
-from flightleader.store.base import Store
+from flightleader.store.base import LateWrite, Store
 from flightleader.store.influx_blobs import MEASUREMENT, Blobs
 from flightleader.store.influx_http import Database, NoSuchDatabase
 from flightleader.store.influx_points import NULLS, REPORTED, identifier, tag_in_line, tag_is
-from flightleader.tables import Table, in_span
+from flightleader.store.influx_writers import Writers
 
 SCHEMA_VERSION = 1
 _MONTHS = "store_months"
@@ -62,6 +63,7 @@ class InfluxStore(Store):
     def __init__(self, url: str, farm_name: str, *, create: bool = False) -> None:
         self._database, self._farm = Database(url), farm_name
         self._blobs = Blobs(self._database, farm_name)
+        self._writers = Writers(self._database, farm_name)
         self._is_mine = tag_is("farm", farm_name)
         self._noted: dict[tuple[str, Span], set[str]] = {}
         self._check_retention(create)
@@ -113,6 +115,15 @@ class InfluxStore(Store):
                 f"{self._database} holds {self._farm!r} in schema {version}; this release reads "
                 f"up to {SCHEMA_VERSION}. Upgrade flightleader."
             )
+
+    def fence(self, check: Callable[[], None]) -> None:
+        self._database.fence = check
+
+    def take_over(self, note: str) -> None:
+        self._writers.take_over(note)
+
+    def late_writes(self) -> list[LateWrite]:
+        return self._writers.late()
 
     def ping(self) -> None:
         """Raises as any other call would, unless the database answers a query."""

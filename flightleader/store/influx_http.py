@@ -4,7 +4,7 @@ import os
 import re
 import ssl
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -15,7 +15,7 @@ import urllib3
 from influxdb_client._sync.rest import RESTClientObject
 from influxdb_client.configuration import Configuration
 
-from flightleader.errors import InputError, StoreUnavailable
+from flightleader.base.errors import InputError, StoreUnavailable
 
 _PREFIX = "FLIGHTLEADER_INFLUX_"
 _LOGIN = f"{_PREFIX}TOKEN, or {_PREFIX}USERNAME and {_PREFIX}PASSWORD"
@@ -121,6 +121,8 @@ class Database:
         self._server, self.name = split_url(url)
         self._authorization, self._secrets = login_from_environment()
         self._pool = _connections(os.environ.get(f"{_PREFIX}CA_FILE", ""))
+        self.fence: Callable[[], None] = lambda: None  # may raise, to stop a write
+        self.signature: Callable[[], str] = lambda: ""  # a line that goes with every write
 
     def __str__(self) -> str:
         return f"InfluxDB at {self._server}/{self.name}"
@@ -187,7 +189,9 @@ class Database:
 
     def write(self, lines: str) -> None:
         """Line protocol, with times in nanoseconds."""
-        with self._post("/write", {}, lines.encode(), "text/plain; charset=utf-8") as response:
+        body = (lines + self.signature()).encode()
+        self.fence()
+        with self._post("/write", {}, body, "text/plain; charset=utf-8") as response:
             content = response.read()
             if response.status != 204:
                 raise self._failure(_cause(content), response.status)
@@ -231,6 +235,7 @@ class Database:
 
     def delete(self, *selections: str) -> None:
         """Each is `FROM ... WHERE ...`. 2.x gives DELETE no result, so a query marks the end."""
+        self.fence()
         self.rows(*(f"DELETE {each}" for each in selections), "SELECT nothing FROM nowhere")
 
 

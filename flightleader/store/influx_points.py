@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import polars as pl
 
-from flightleader.tables import COUNT, FLOAT, TEXT, TIME, Table
+from flightleader.schema.table import COUNT, FLOAT, TEXT, TIME, Table
 
 NULLS = "nulls"  # names the fields that hold a stand-in for null, as in ",del,damage,"
 REPORTED = "reported"  # on every point; false once it is retracted

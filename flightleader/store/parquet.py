@@ -12,10 +12,10 @@ from urllib.parse import quote, unquote
 import polars as pl
 from filelock import FileLock, Timeout
 
-from flightleader.clock import Span, month_of, to_datetime, to_us
-from flightleader.errors import InputError
+from flightleader.base.clock import Span, month_of, to_datetime, to_us
+from flightleader.base.errors import InputError
+from flightleader.schema.table import Table, in_span, split_by_month
 from flightleader.store.base import Store
-from flightleader.tables import Table, in_span, split_by_month
 
 FORMAT_VERSION = 1
 _MANIFEST = "store.json"

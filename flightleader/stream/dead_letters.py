@@ -9,12 +9,13 @@ from typing import Any, Literal
 import msgspec
 from kafka import KafkaConsumer, TopicPartition
 
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.messages.rows import Outgoing
+from flightleader.messages.topics import Topic
 from flightleader.stream.connection import KafkaConnection
-from flightleader.stream.messages import Outgoing
 from flightleader.stream.producer import BrokerUnavailable, Producer
-from flightleader.stream.topics import Topic, topic_name
+from flightleader.stream.topics import topic_name
 
 _MOST_COPIED_BYTES = 600_000  # base64 adds a third
 _MOST_SENT_BYTES = 1_040_000  # Kafka's default limit, less a key and the headers

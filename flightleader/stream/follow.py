@@ -9,11 +9,11 @@ from typing import Literal
 
 import msgspec
 
-from flightleader.errors import InputError
-from flightleader.farm.config import Farm
-from flightleader.feedback import Feedback
-from flightleader.jobs.inputs import TABLE_INPUTS
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
 from flightleader.readers.files import find_files
+from flightleader.readers.inputs import TABLE_INPUTS
 from flightleader.store.parquet import write_atomically
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.producer import BrokerUnavailable, Producer

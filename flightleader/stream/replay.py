@@ -12,21 +12,20 @@ from typing import IO
 import msgspec
 import polars as pl
 
-from flightleader.clock import Span
-from flightleader.farm.config import Farm
+from flightleader.base.clock import ALL_TIME, Span
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
 from flightleader.fatigue.blocks import LoadBlock
-from flightleader.feedback import Feedback
-from flightleader.jobs.inputs import READINGS
+from flightleader.messages.load_blocks import encode_block
+from flightleader.messages.rows import Outgoing, encode_rows
+from flightleader.messages.topics import Topic, message_key
+from flightleader.readers.inputs import READINGS
 from flightleader.readers.loads import read_load_blocks
-from flightleader.stream.load_blocks import encode_block
-from flightleader.stream.messages import Outgoing, encode_rows
+from flightleader.schema.table import Table, in_span
 from flightleader.stream.producer import Producer
-from flightleader.stream.topics import Topic, message_key
-from flightleader.tables import Table, in_span
 
 Timed = tuple[int, Outgoing]  # with the time in microseconds at which it is ready to be sent
 
-ALL_TIME = Span(0, 2**57)
 BLOCK_S = 10.0
 _BUFFER_BYTES = 32 * 2**20
 _MESSAGE_OVERHEAD_BYTES = 300  # Python's objects around a payload

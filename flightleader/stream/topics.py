@@ -1,13 +1,10 @@
-"""The topics, and which key and partition a message belongs to.
-
-Kafka's client is imported where it is used, so that messages can be read and written without it.
-"""
+"""The topics on a broker: their names, their partitions, and creating them."""
 
 from contextlib import closing, suppress
-from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
+from flightleader.messages.topics import INPUT_TOPICS, Topic
 
 if TYPE_CHECKING:
     from kafka import KafkaAdminClient
@@ -19,30 +16,8 @@ DEFAULT_PARTITIONS = 4
 _DAY_MS = 86_400_000
 
 
-class Topic(StrEnum):
-    SCADA = "scada"
-    LOADS = "loads"
-    SUMMARIES = "summaries"
-    ALARMS = "alarms"
-    MAINTENANCE = "maintenance"
-    WEATHER = "weather"
-    SIGNALS = "signals"
-    ALERTS = "alerts"
-    DEAD_LETTERS = "dead-letters"
-
-
-INPUT_TOPICS: tuple[Topic, ...] = tuple(
-    topic for topic in Topic if topic not in (Topic.ALERTS, Topic.DEAD_LETTERS)
-)
-FARM_TOPICS: tuple[Topic, ...] = tuple(topic for topic in INPUT_TOPICS if topic != Topic.LOADS)
-
-
 def topic_name(prefix: str, topic: Topic) -> str:
     return f"{prefix}.{topic}"
-
-
-def message_key(topic: Topic, farm: str, turbine: str | None) -> bytes:
-    return (f"{farm}/{turbine}" if topic == Topic.LOADS else farm).encode()
 
 
 def partition_of(key: bytes, partitions: int) -> int:

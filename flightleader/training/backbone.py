@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 from scipy.linalg import block_diag
 
-from flightleader.arrays import Floats, Ints
+from flightleader.base.arrays import Floats, Ints
 from flightleader.models.physics import KNOT_STEP, WIND_KNOTS, Quantities
 from flightleader.training.priors import LEVEL, Belief, Term
 from flightleader.training.targets import BELIEF_WINDOWS, USUAL_SCATTER, Targets

@@ -5,16 +5,16 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
-from flightleader.clock import WINDOW_US, WINDOWS_PER_DAY, Span
-from flightleader.farm.conditions import Conditions
-from flightleader.farm.config import Farm
-from flightleader.farm.grid import Observations
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.clock import WINDOW_US, WINDOWS_PER_DAY, Span
+from flightleader.config.farm import Farm
 from flightleader.ledger.measurements import Measurements, measurements
 from flightleader.models.estimate import PART_OF_CASE, PARTS
 from flightleader.models.features import Features, features_of
 from flightleader.models.physics import Quantities
 from flightleader.training.targets import Targets
+from flightleader.wind.conditions import Conditions
+from flightleader.wind.grid import Observations
 
 _FLEET_CELLS = 150_000
 _LEADER_CELLS = 220_000  # four leader-years; older measurements are left out

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy.optimize import nnls
 
-from flightleader.arrays import Floats, Ints
-from flightleader.clock import WINDOW_US
+from flightleader.base.arrays import Floats, Ints
+from flightleader.base.clock import WINDOW_US
 from flightleader.models.bundle import Concurrence, Scatter
 from flightleader.models.concurrence import KEPT_PER_WINDOW, REACH_WINDOWS, wake_likeness
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS

@@ -7,7 +7,7 @@ from skl2onnx.common.data_types import DoubleTensorType, FloatTensorType
 from sklearn.base import is_classifier
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
-from flightleader.models.bundle import checksum
+from flightleader.base.checksum import checksum
 
 Regressor = Any  # a fitted scikit-learn estimator
 

@@ -3,13 +3,13 @@
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from flightleader.arrays import Floats, Mask
-from flightleader.farm.states import State
+from flightleader.base.arrays import Floats, Mask
 from flightleader.ledger.measurements import Measurements
 from flightleader.models.bundle import GaugeScreen, Relation
 from flightleader.models.features import FREE_WIND, OWN_WIND, matrix
 from flightleader.training.dataset import Cells
 from flightleader.training.export import export
+from flightleader.wind.states import State
 
 # Neither time nor turbine is among them, so a fault can't explain itself.
 _FEATURES = (
@@ -24,10 +24,14 @@ _FEATURES = (
     "is_parked",
     "is_transient",
 )
-_LEAST_WINDOWS = 30
-_MOST_WINDOWS = 12_000
-_LOAD_SPANS = 5.0
+_LEAST_WINDOWS = 30  # for a median to mean something
+_MOST_WINDOWS = 12_000  # more take longer and fit no better
+_MOST_MISSING = 0.5  # of the windows, for a signal to be used
 _MAD_TO_SIGMA = 1.4826
+_SPARED = 0.1  # so many of the windows may be faulty without moving a bound
+_LOAD_SPANS = 5.0  # the design's extreme load lies within about three
+_STORM_QUANTILE, _ENVELOPE_QUANTILE = 0.97, 0.999
+_SOUND_RATIO = 2.0  # a window further from the usual doesn't shape the envelope
 
 
 def _load_bounds(measured: Measurements, leaders: Cells) -> tuple[float, float] | None:
@@ -38,8 +42,12 @@ def _load_bounds(measured: Measurements, leaders: Cells) -> tuple[float, float] 
     if not len(columns) or len(columns) < (~np.isnan(measured.least)).any(axis=0).sum():
         return None
     # Leader by leader, since each gauge has its own zero.
-    low = min(np.quantile(measured.least[working[:, column], column], 0.1) for column in columns)
-    high = max(np.quantile(measured.most[working[:, column], column], 0.9) for column in columns)
+    low = min(
+        np.quantile(measured.least[working[:, column], column], _SPARED) for column in columns
+    )
+    high = max(
+        np.quantile(measured.most[working[:, column], column], 1 - _SPARED) for column in columns
+    )
     if high <= low:
         return None
     return float(low - _LOAD_SPANS * (high - low)), float(high + _LOAD_SPANS * (high - low))
@@ -60,14 +68,20 @@ def fit_screen(
     # A turbine that has only idled says nothing of what production may bring.
     if np.count_nonzero(states != State.PARKED) < _LEAST_WINDOWS:
         return GaugeScreen(load_bounds=bounds)
-    names = [name for name in _FEATURES if np.isnan(leaders.features[name][usable]).mean() < 0.5]
+    names = [
+        name
+        for name in _FEATURES
+        if np.isnan(leaders.features[name][usable]).mean() < _MOST_MISSING
+    ]
     if all(name.startswith(("is_", "wake_")) for name in names):
-        return GaugeScreen(envelope_del=float(np.exp(np.quantile(target, 0.9))), load_bounds=bounds)
+        return GaugeScreen(
+            envelope_del=float(np.exp(np.quantile(target, 1 - _SPARED))), load_bounds=bounds
+        )
 
     inputs = matrix(leaders.features, names, usable)
     # Every high load stays in the sample: a thinned storm would look like a fault.
     sample = np.arange(len(target)) % -(-len(target) // _MOST_WINDOWS) == 0
-    sample |= np.nan_to_num(inputs[:, 0]) > np.nanquantile(inputs[:, 0], 0.97)
+    sample |= np.nan_to_num(inputs[:, 0]) > np.nanquantile(inputs[:, 0], _STORM_QUANTILE)
     trees = HistGradientBoostingRegressor(
         loss="absolute_error",
         max_iter=50,
@@ -92,6 +106,6 @@ def fit_screen(
         windows=len(target),
     )
     scatter = [_scatter(target - usual, states == state) for state in State]
-    sound = np.abs(target - usual) < np.log(2)
-    highest = np.quantile(target[sound] if sound.any() else usual, 0.999)
+    sound = np.abs(target - usual) < np.log(_SOUND_RATIO)
+    highest = np.quantile(target[sound] if sound.any() else usual, _ENVELOPE_QUANTILE)
     return GaugeScreen(relation, scatter, float(np.exp(highest)), bounds)

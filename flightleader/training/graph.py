@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from flightleader.arrays import Floats
-from flightleader.models.bundle import checksum
+from flightleader.base.arrays import Floats
+from flightleader.base.checksum import checksum
 from flightleader.models.physics import KNOT_STEP, WIND_KNOTS
 from flightleader.training.backbone import Backbone
 from flightleader.training.residual import Residual

@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from flightleader.arrays import Floats, Mask
-from flightleader.clock import WINDOW_S
-from flightleader.farm.config import Farm
-from flightleader.farm.load_cases import LoadCase
-from flightleader.farm.states import State
-from flightleader.ledger.measurements import Measurements, screened
+from flightleader.base.arrays import Floats, Mask
+from flightleader.base.clock import WINDOW_S
+from flightleader.config.farm import Farm
+from flightleader.ledger.gauge_screen import screened
+from flightleader.ledger.measurements import Measurements
 from flightleader.models.bundle import GaugeScreen, IndicatorModel, Score
 from flightleader.models.estimate import PART_OF_CASE, PARTS, PRODUCTION, estimate_dels
 from flightleader.models.inference import Graphs
+from flightleader.schema.load_cases import LoadCase
 from flightleader.training import simulated
 from flightleader.training.dataset import Cells, Dataset, Examples
 from flightleader.training.errors import fit_concurrence, fit_scatter
@@ -24,6 +24,7 @@ from flightleader.training.laws import LEAST_WINDOWS, Teaching, fit_laws
 from flightleader.training.residual import QUICK, THOROUGH
 from flightleader.training.transfer import fit_transfer
 from flightleader.training.validation import TIME_FOLDS, scores_of, time_blocks
+from flightleader.wind.states import State
 
 _NO_LEADERS = "no turbine is named in `leaders`, so no measured load is used"
 _NO_SIGNALS = "the leaders have no wind or operating signal that the other turbines share"

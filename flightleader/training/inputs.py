@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from flightleader.farm.states import State
 from flightleader.models.envelope import BAND
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
 from flightleader.models.features import ACCELERATION, OPERATION, WAKE, WAVES
 from flightleader.models.physics import Quantities
 from flightleader.training.dataset import Cells, Examples
+from flightleader.wind.states import State
 
 _WAKES = (
     *WAKE,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.optimize import minimize
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 
 # Beliefs, as means and standard deviations. Inputs have a standard deviation of 1, and the
 # residual is taken to change over three of those and to be about 5% of the DEL.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.models.estimate import STOPS
 from flightleader.models.physics import KNOT_STEP, WIND_KNOTS, Quantities
 from flightleader.training.backbone import Backbone

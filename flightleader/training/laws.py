@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from flightleader.arrays import Floats, Mask
+from flightleader.base.arrays import Floats, Mask
 from flightleader.models.bundle import Law
 from flightleader.models.envelope import envelope_of
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS, steady_damage_rate

@@ -7,7 +7,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.training.export import Regressor
 
 

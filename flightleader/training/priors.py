@@ -14,7 +14,7 @@ from math import gamma
 
 import numpy as np
 
-from flightleader.clock import WINDOW_S
+from flightleader.base.clock import WINDOW_S
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
 from flightleader.models.features import ACCELERATION
 from flightleader.models.physics import USUAL_TURBULENCE

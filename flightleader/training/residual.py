@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.lapack import dpstrf
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.models.physics import Quantities
 from flightleader.training.kernel import learn_kernel, nearness, whitener
 from flightleader.training.targets import Targets

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats, Ints
-from flightleader.farm.calibration import CLEAR_WAKE_MATCH, MastTransfer, NorthOffset
-from flightleader.farm.circular import circular_median, row_circular_median, row_median, wrapped
-from flightleader.farm.config import Farm
-from flightleader.farm.wakes import trace_wakes
+from flightleader.base.arrays import Floats, Ints
+from flightleader.base.circular import circular_median, row_circular_median, row_median, wrapped
+from flightleader.config.farm import Farm
+from flightleader.wind.calibration import CLEAR_WAKE_MATCH, MastTransfer, NorthOffset
+from flightleader.wind.wakes import trace_wakes
 
 _BLOCK_WINDOWS = 72
 _LEAST_STEP_DEG = 4.0

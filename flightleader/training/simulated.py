@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from flightleader.arrays import Floats
-from flightleader.clock import DAY_US
-from flightleader.farm.config import TurbineType
-from flightleader.farm.load_cases import LOAD_CASES
-from flightleader.farm.wakes import FREE_ANGLE_DEG, FREE_DISTANCE_D, single_wakes
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import DAY_US
+from flightleader.config.farm import TurbineType
 from flightleader.models import features as feature
 from flightleader.models.estimate import PARTS, PRODUCTION, STOPS
 from flightleader.models.physics import USUAL_TURBULENCE
+from flightleader.schema.load_cases import LOAD_CASES
 from flightleader.training.dataset import Cells, Examples
+from flightleader.wind.wakes import FREE_ANGLE_DEG, FREE_DISTANCE_D, single_wakes
 
 LEAST_WIND_SPEEDS = 3
 _LIKE_WIND_M_S = 2

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from flightleader.arrays import Floats
-from flightleader.farm.conditions import RULED_ACTIVITY
+from flightleader.base.arrays import Floats
 from flightleader.models.bundle import StatusClassifier
 from flightleader.models.features import OPERATION, matrix
 from flightleader.training.export import Regressor, export
+from flightleader.wind.conditions import RULED_ACTIVITY
 
 SIGNALS = ("wind_speed_mean", *(name for name in OPERATION if not name.endswith(("skew", "kurt"))))
 _LEAST_PER_CLASS = 20

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flightleader.arrays import Floats, Ints, Mask
-from flightleader.clock import WINDOW_US
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.clock import WINDOW_US
 from flightleader.models.physics import Quantities
 
 # Before any window is seen, the log DEL is taken to scatter this much, as runs of one simulation

@@ -7,21 +7,21 @@ import polars as pl
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from flightleader.arrays import Floats, Mask
-from flightleader.clock import Span
-from flightleader.farm.calibration import Calibration, MastTransfer, NorthOffset
-from flightleader.farm.circular import row_circular_median
-from flightleader.farm.conditions import Conditions
-from flightleader.farm.config import Farm
-from flightleader.farm.grid import Observations, weather_series
-from flightleader.farm.states import State, activity_from_flags, activity_from_statistics
-from flightleader.farm.wakes import trace_wakes
-from flightleader.feedback import Feedback
+from flightleader.base.arrays import Floats, Mask
+from flightleader.base.circular import row_circular_median
+from flightleader.base.clock import Span
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
 from flightleader.ledger.settle import conditions_for
 from flightleader.models.bundle import FORMAT_VERSION, Bundle, Manifest
 from flightleader.training import gains, sensors, status
 from flightleader.training.dataset import every_nth, gather, rows_at_stride, stacked
 from flightleader.training.indicator import train_indicator
+from flightleader.wind.calibration import Calibration, MastTransfer, NorthOffset
+from flightleader.wind.conditions import Conditions
+from flightleader.wind.grid import Observations, weather_series
+from flightleader.wind.states import State, activity_from_flags, activity_from_statistics
+from flightleader.wind.wakes import trace_wakes
 
 # Gives all that the results of a span depend on.
 ObservationReader = Callable[[Span], Observations]

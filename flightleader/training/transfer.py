@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.models.bundle import Transfer
 from flightleader.models.estimate import PART_OF_CASE, PARTS, PRODUCTION
 from flightleader.models.physics import Quantities

@@ -10,9 +10,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.fatigue.rainflow import equivalent_loads
-from flightleader.feedback import Feedback
 from flightleader.models.virtual_sensor import (
     Input,
     Samples,

@@ -5,8 +5,8 @@ import pytest
 
 from flightleader.alerts.notices import notice_of
 from flightleader.alerts.states import Alert, Subject
+from flightleader.config.alerts import Mail, Rule
 from flightleader.delivery.forms import email, webhook_body
-from flightleader.farm.alert_settings import Mail, Rule
 from tests.alerts.receivers import Receivers
 from tests.farms import START_US, edit_yaml, row_farm
 

@@ -7,15 +7,15 @@ import polars as pl
 import pytest
 from msgspec.structs import replace
 
-from flightleader.clock import DAY_US, WINDOW_US, Span, to_datetime
-from flightleader.events.health import HEALTH_DAYS
-from flightleader.jobs.alerting import Alerter
-from flightleader.jobs.ledger_state import read_state, write_state
-from flightleader.jobs.models import promote
-from flightleader.ledger.tables import DAILY, LEDGER, WINDOWS
+from flightleader.base.clock import DAY_US, WINDOW_US, Span, to_datetime
 from flightleader.models.bundle import Bundle
+from flightleader.pipeline.models import promote
+from flightleader.pipeline.state import read_state, write_state
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.health import HEALTH_DAYS
+from flightleader.schema.ledger import DAILY, LEDGER, WINDOWS
 from flightleader.store.parquet import ParquetStore
+from flightleader.stream.service.alerting import Alerter
 from tests.farms import edit_yaml
 
 DESIGN = {"indicators": {"tower_fa": {"design_del": 9000, "design_cycles": 20 * 365.25 * 86_400}}}

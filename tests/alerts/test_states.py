@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
 from flightleader.alerts.states import Readings, RuleState, Subject, advance
-from flightleader.clock import WINDOW_US, Span
-from flightleader.farm.alert_settings import Rule
+from flightleader.base.clock import WINDOW_US, Span
+from flightleader.base.errors import InputError
+from flightleader.config.alerts import Rule
+from flightleader.readers.farm_file import load_farm
 
 
 def rule(**settings):
@@ -78,10 +81,14 @@ def test_window_by_window_with_rechecks_equals_all_at_once(columns):
     [
         {"kind": "del", "limit": 1},
         {"kind": "life_used"},
+        {"kind": "lifeused"},
         {"kind": "health", "limit": 3},
         {"kind": "repeated_trips", "clear_below": 9},
     ],
 )
-def test_a_rule_that_cannot_work_is_refused(settings):
-    with pytest.raises(ValueError, match=r"needs|never fire|must not"):
-        Rule(**settings)
+def test_a_rule_that_cannot_work_is_refused(settings, tmp_path):
+    (tmp_path / "layout.csv").write_text("turbine,x_m,y_m\nA,0,0\n")
+    config = {"name": "north", "layout": "layout.csv", "alerts": {"rules": {"mine": settings}}}
+    (tmp_path / "farm.yaml").write_text(yaml.safe_dump(config))
+    with pytest.raises(InputError, match=r"mine.*(needs|never fire|above its|unknown kind)"):
+        load_farm(tmp_path / "farm.yaml")

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import polars as pl
@@ -6,9 +7,9 @@ import pytest
 import yaml
 
 from flightleader import demo
+from flightleader.api import run_job
+from flightleader.base.feedback import Feedback
 from flightleader.boards.report import render_report
-from flightleader.feedback import Feedback
-from flightleader.jobs.run import run_job
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.locations import open_store
 from tests.programs import chromium_path
@@ -61,7 +62,7 @@ class Parsed(HTMLParser):
 def _run(farm_file):
     farm = load_farm(farm_file)
     store = open_store(farm_file.parent / "store", farm.config.name, create=True)
-    return run_job(farm, store, Feedback())
+    return replace(run_job(farm, store, Feedback()), store=store)
 
 
 @pytest.fixture(scope="session")

@@ -3,16 +3,16 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from flightleader.base.errors import InputError
 from flightleader.boards.data import ReportData
 from flightleader.boards.excess import excess_by_cause
 from flightleader.boards.report import render_report, write_report
 from flightleader.boards.wording import chance, percent
 from flightleader.cli.ranking import print_headlines
-from flightleader.errors import InputError
-from flightleader.farm.load_cases import LOAD_CASES
-from flightleader.jobs.quality import quality_counts
 from flightleader.ledger.ranking import breakdown
-from flightleader.ledger.tables import LEDGER, SOURCES, WINDOWS
+from flightleader.queries.quality import quality_counts
+from flightleader.schema.ledger import LEDGER, SOURCES, WINDOWS
+from flightleader.schema.load_cases import LOAD_CASES
 
 
 @pytest.fixture(scope="module")

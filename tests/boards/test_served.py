@@ -7,12 +7,12 @@ import polars as pl
 import pytest
 from msgspec.structs import replace
 
-from flightleader.alerts.tables import ALERTS, PIPELINE
+from flightleader.api import run_job
+from flightleader.base.feedback import Feedback
 from flightleader.boards import served
 from flightleader.boards.served import ServedReport
-from flightleader.feedback import Feedback
-from flightleader.jobs.ledger_state import note_change, read_state, write_state
-from flightleader.jobs.run import run_job
+from flightleader.pipeline.state import read_state, write_state
+from flightleader.schema.alerts import ALERTS, PIPELINE
 from flightleader.store.locations import open_store
 from tests.farms import stored_files
 
@@ -56,14 +56,14 @@ def test_it_draws_only_after_a_change_and_writes_nothing(results, monkeypatch):
 def test_a_rescore_keeps_the_last_page_and_alerts_go_on(results):
     store, page = results.store, ServedReport(results.farm.path, results.store)
     first = checked(page)
-    note_change(store, results.extent)
+    write_state(store, replace(read_state(store), is_mixed=True))
     raise_alert(store, NAMES[0])
     raise_alert(store, NAMES[1], "critical")
     during = checked(page)
     assert during["version"] == first["version"]
     assert "being scored again" in during["notices"][0]
     assert [alert["severity"] for alert in during["alerts"]] == ["Critical", "Warning"]
-    write_state(store, replace(read_state(store), pending=[]))
+    write_state(store, replace(read_state(store), is_mixed=False))
     assert checked(page)["notices"] == []
 
 

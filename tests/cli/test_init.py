@@ -1,6 +1,6 @@
 import pytest
 
-from flightleader.feedback import Feedback
+from flightleader.base.feedback import Feedback
 from flightleader.readers.farm_file import load_farm
 from flightleader.readers.observations import read_scada
 

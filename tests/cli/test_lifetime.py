@@ -2,11 +2,12 @@ import shutil
 
 import pytest
 
-from flightleader.clock import Span
-from flightleader.feedback import Feedback
-from flightleader.jobs.lifetime import LifeTracker
-from flightleader.jobs.results import read_results
+from flightleader.base.feedback import Feedback
+from flightleader.queries.results import lifetimes_of, read_results
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.ledger import WINDOWS
+from flightleader.store.cache import CachedStore
+from flightleader.store.parquet import ParquetStore
 from tests.farms import edit_yaml
 
 DESIGNS = {
@@ -52,21 +53,17 @@ def test_a_calmer_site_leaves_more_years(run):
     assert first(8, "--csv").out.count("2024-01-01") == 12
 
 
-def test_the_tracker_reads_again_only_when_an_earlier_day_changes(
-    run, trained, tmp_path, monkeypatch
-):
+def test_lifetime_reads_again_only_what_has_changed(run, trained, tmp_path, monkeypatch):
     run("lifetime", indicators=DESIGNS, site_wind={"mean_wind_m_s": 8})
-    results = read_results(load_farm(tmp_path / "farm.yaml"), trained.store, Feedback())
-    tracker, reads, end_us = LifeTracker(results.farm, trained.store), [], results.extent.end_us
-    arguments, read = (results.bundle, results.ranking, results.extent), trained.store.read
-    first = tracker.lifetimes(*arguments).rows
-    monkeypatch.setattr(trained.store, "read", lambda *given: reads.append(given) or read(*given))
-    tracker.forget(Span(end_us, end_us + 1))
-    assert tracker.lifetimes(*arguments).rows.equals(first)
+    store = ParquetStore(shutil.copytree(trained.folder, tmp_path / "store"), "demo")
+    cached, reads, read = CachedStore(store), [], store.read
+    results = read_results(load_farm(tmp_path / "farm.yaml"), cached, Feedback())
+    first = lifetimes_of(results).rows
+    monkeypatch.setattr(store, "read", lambda *given: reads.append(given) or read(*given))
+    assert lifetimes_of(results).rows.equals(first)
     assert not reads
-    tracker.forget(results.extent)
-    tracker.lifetimes(*arguments)
-    assert reads
+    cached.upsert(WINDOWS, read(WINDOWS).head(144 * 6).with_columns(free_wind_speed_m_s=3.0))
+    assert not lifetimes_of(results).rows.equals(first)
 
 
 def test_another_layout(run, tmp_path):

@@ -1,10 +1,10 @@
 import pytest
 import yaml
 
-from flightleader.events.availability import HOURS
-from flightleader.events.logistics import RepairRates
-from flightleader.jobs.reliability import repair_rates
+from flightleader.config.repair_rates import RepairRates
+from flightleader.queries.records import repair_rates
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.reliability import HOURS
 from flightleader.store.parquet import ParquetStore
 
 FARM = """

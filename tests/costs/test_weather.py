@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.costs.scenario import Vessel, WeatherSource
 from flightleader.costs.weather import Series, climate_of, synthetic_series
 from flightleader.costs.windows import waiting_h, waiting_table
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
 from flightleader.readers.cost_scenario import read_series
 
 BOAT = Vessel(day_rate=1, speed_km_h=1, max_wave_m=1.5, max_wind_m_s=12)

@@ -4,13 +4,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from flightleader.clock import WINDOW_US, Span, to_us
+from flightleader.base.clock import WINDOW_US, Span, to_us
+from flightleader.config.farm import TurbineType
 from flightleader.demo import MACHINES, Scenario, simulate
-from flightleader.farm.config import TurbineType
-from flightleader.farm.grid import Grid, Observations, scada_signals
-from flightleader.farm.scada_checks import check_scada, flag_names
 from flightleader.fatigue.rainflow import damage_equivalent_load
-from flightleader.tables import ACCELERATIONS, SCADA, STATUSES
+from flightleader.schema.observations import SCADA
+from flightleader.schema.signals import ACCELERATIONS, STATUSES
+from flightleader.wind.grid import Grid, Observations, scada_signals
+from flightleader.wind.scada_checks import check_scada, flag_names
 
 STATISTICS = ("mean", "std", "min", "max")
 

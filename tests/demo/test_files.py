@@ -1,8 +1,8 @@
 import polars as pl
 import yaml
 
+from flightleader.config.farm import FarmConfig
 from flightleader.demo import Scenario, simulate, write_farm
-from flightleader.farm.config import FarmConfig
 
 
 def contents(folder, **settings):

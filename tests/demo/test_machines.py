@@ -5,13 +5,13 @@ import polars as pl
 import pytest
 import yaml
 
+from flightleader.base.errors import InputError
 from flightleader.demo import MACHINES, Scenario, simulate, write_farm
 from flightleader.demo.laws import LAWS
 from flightleader.demo.laws.law import Exposure, Switch
 from flightleader.demo.loads import true_loads
 from flightleader.demo.operation import EMERGENCY, operate
 from flightleader.demo.weather import make_weather
-from flightleader.errors import InputError
 
 
 @cache

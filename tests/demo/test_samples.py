@@ -6,7 +6,7 @@ import pytest
 import rainflow
 
 from flightleader.demo import Scenario, benchmark_block, simulate
-from flightleader.tables import STATUSES
+from flightleader.schema.signals import STATUSES
 
 
 @pytest.fixture(scope="module")

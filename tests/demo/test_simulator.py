@@ -5,12 +5,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from flightleader.base.errors import InputError
+from flightleader.config.layout import Layout
 from flightleader.demo import Scenario, simulate
 from flightleader.demo.flow import trace_wakes
 from flightleader.demo.weather import Weather, make_weather
-from flightleader.errors import InputError
-from flightleader.farm.layout import Layout
-from flightleader.tables import ALARMS, SCADA, STATUSES
+from flightleader.schema.observations import ALARMS, SCADA
+from flightleader.schema.signals import STATUSES
 
 KEY = ["time", "turbine"]
 

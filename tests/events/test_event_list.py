@@ -10,11 +10,11 @@ import polars as pl
 import pytest
 import yaml
 
-from flightleader.clock import to_us
-from flightleader.events.tables import EVENTS, STOPS
-from flightleader.jobs.events import event_list
-from flightleader.ledger.tables import LEDGER, WINDOWS
+from flightleader.base.clock import to_us
+from flightleader.queries.records import event_list
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.events import EVENTS, STOPS
+from flightleader.schema.ledger import LEDGER, WINDOWS
 from flightleader.store.parquet import ParquetStore
 
 CODES = {

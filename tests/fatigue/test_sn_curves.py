@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 from flightleader.fatigue.rainflow import count_cycles
 from flightleader.fatigue.sn_curves import capacity, stress_per_load_mpa
 

@@ -4,8 +4,8 @@ from pydantic import ValidationError
 from scipy import stats
 from scipy.signal import lfilter
 
-from flightleader.farm.config import FarmConfig
-from flightleader.farm.indicators import Indicator
+from flightleader.config.farm import FarmConfig
+from flightleader.config.indicators import Indicator
 from flightleader.fatigue.checks import sample_faults
 from flightleader.fatigue.rainflow import damage_equivalent_load
 from flightleader.fatigue.series import Series

@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 
 from flightleader.ledger.intervals import Weights, intervals
-from flightleader.ledger.tables import DAILY
 from flightleader.models.bundle import GaugeScreen, IndicatorModel, Scatter, Transfer
+from flightleader.schema.ledger import DAILY
 
 AS_TOLD = Weights(*[1.0] * 11)
 

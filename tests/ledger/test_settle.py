@@ -7,13 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from flightleader.clock import DAY_US, WINDOW_US, Span, to_us
-from flightleader.jobs.ledger_state import read_state
-from flightleader.jobs.settling import read_observations
+from flightleader.base.clock import DAY_US, WINDOW_US, Span, to_us
 from flightleader.ledger.extent import farm_extent, reporting_days
 from flightleader.ledger.settle import settle
-from flightleader.ledger.tables import DAILY, LEDGER, WINDOWS
-from flightleader.tables import in_span
+from flightleader.pipeline.state import read_state
+from flightleader.pipeline.steps.ledger import read_observations
+from flightleader.schema.ledger import DAILY, LEDGER, WINDOWS
+from flightleader.schema.table import in_span
 from tests.farms import START_US, timed
 
 
@@ -147,7 +147,10 @@ def test_one_wrong_clock_does_not_stretch_the_ledger():
         return [(end - START_US) // WINDOW_US for end in farm_extent(reporting_days(keys))]
 
     assert extent((0, "A"), (5, "B"), (99_999, "A"), (-99_999, "B")) == [0, 6]
-    assert extent((-200, "A"), (0, "A"), (5, "B")) == [-200, 6]
+    assert extent((-200, "A"), (0, "A"), (5, "B")) == [0, 6]
+    days = [(time, turbine) for time in range(8 * 144) for turbine in "ABCD"]
+    assert extent((-6 * 144, "B"), *days, (9 * 144, "C")) == [0, 8 * 144]
+    assert extent(*((time - 400, "A") for time in range(200)), *days) == [-400, 8 * 144]
     assert extent((0, "A"), (0, "B"), (99_999, "A"), (99_999, "B")) == [0, 100_000]
     assert extent((0, "A"), (99_999, "A")) == [0, 100_000]
     farm = [(time, turbine) for time in (0, 100) for turbine in "ABCDE"]

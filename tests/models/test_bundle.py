@@ -4,7 +4,7 @@ import zipfile
 import pytest
 from msgspec.structs import replace
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 from flightleader.models.bundle import FORMAT_VERSION, Bundle
 from flightleader.models.estimate import PARTS
 

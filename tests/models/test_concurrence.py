@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flightleader.clock import WINDOW_US
+from flightleader.base.clock import WINDOW_US
 from flightleader.models.bundle import Concurrence
 from flightleader.models.concurrence import damage_factors
 from flightleader.models.features import WAKE

@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.readers.guesses import guess_scada
 from flightleader.readers.loads import read_load_blocks, read_record
 from flightleader.readers.signals import read_scada_beside_signals, read_scada_signals

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 from flightleader.readers.farm_file import load_farm
 
 LAYOUT = "turbine,x_m,y_m\nNO,0,0\n010,500,0\n01,0,500\n1.10,500,500\n"

@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from flightleader.clock import to_us
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
+from flightleader.base.clock import to_us
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.readers.loads import read_load_blocks, read_record
 
 START_US = to_us(datetime(2024, 1, 1, tzinfo=UTC))

@@ -7,11 +7,12 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from flightleader import tables
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.readers import delimited, formats
-from flightleader.readers.observations import read_alarms, read_dels, read_scada
+from flightleader.readers.alarms import read_alarms
+from flightleader.readers.observations import read_dels, read_scada
+from flightleader.schema.observations import LOADS
 
 HEAD = "time,turbine,power_mean\n"
 PLAIN = HEAD + "2024-03-13 00:00,T1,1234.5\n2024-03-13 00:10,T2,-2\n"
@@ -244,7 +245,7 @@ def test_archives_that_expand_too_far(read, tmp_path, name, monkeypatch):
 def test_dels_with_statistics_and_coverage(read):
     content = "time,turbine,flap (Nm),tower_mean,coverage [%]\n2024-03-13,T1,5000,7,50\n"
     rows = read(content + "2024-03-14,T1,,,\n", section="dels")
-    assert rows.schema == tables.LOADS.schema
+    assert rows.schema == LOADS.schema
     assert rows.select("indicator", "origin", "wohler_m", "del", "mean", "coverage").rows() == [
         ("flap", "imported", 10, 5, None, 0.5),
         ("tower", "imported", 4, None, 7, 0.5),

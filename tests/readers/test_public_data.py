@@ -7,12 +7,13 @@ import polars as pl
 import pytest
 import rainflow
 
-from flightleader.farm.inputs import TableFormat
-from flightleader.feedback import Feedback
+from flightleader.base.feedback import Feedback
+from flightleader.config.inputs import TableFormat
+from flightleader.readers.alarms import read_alarms
 from flightleader.readers.farm_file import load_farm
 from flightleader.readers.layouts import read_layout
 from flightleader.readers.loads import read_load_blocks, read_record
-from flightleader.readers.observations import read_alarms, read_dels, read_scada
+from flightleader.readers.observations import read_dels, read_scada
 
 
 def whole(read, farm):

@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.readers.farm_file import load_farm
 from flightleader.readers.signals import read_scada_beside_signals, read_scada_signals, read_signals
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.readers.simulations import read_simulations
 from tests.farms import row_farm
 

@@ -1,14 +1,15 @@
 import polars as pl
 import pytest
 
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
 from flightleader.demo import Scenario, simulate, write_farm
-from flightleader.errors import InputError
-from flightleader.feedback import Feedback
-from flightleader.jobs.ingest import ingest
+from flightleader.pipeline.files import observe_files
+from flightleader.pipeline.pipeline import Pipeline
 from flightleader.readers.farm_file import load_farm
 from flightleader.readers.weather import read_weather
+from flightleader.schema.observations import WEATHER
 from flightleader.store.parquet import ParquetStore
-from flightleader.tables import WEATHER
 from tests.farms import row_farm
 
 
@@ -47,5 +48,5 @@ def test_a_simulated_mast_reaches_the_store(tmp_path):
     simulated = simulate(Scenario(rows=1, columns=2, days=2, raw_hours=0, met_mast=True))
     farm = load_farm(write_farm(simulated, tmp_path / "farm"))
     store = ParquetStore(tmp_path / "store", farm.config.name, create=True)
-    ingest(farm, store, Feedback())
+    observe_files(Pipeline(farm, store, Feedback()))
     assert store.read(WEATHER).equals(simulated.weather)

@@ -4,17 +4,19 @@ import numpy as np
 import polars as pl
 import pytest
 
-from flightleader.clock import WINDOW_US, Span
-from flightleader.farm.calibration import Calibration
-from flightleader.farm.conditions import assess
-from flightleader.farm.grid import Observations
-from flightleader.feedback import Feedback
-from flightleader.jobs.count_loads import LoadCounter
-from flightleader.jobs.ingest import ingest
-from flightleader.stream.messages import decode, encode_summaries, rows_of
+from flightleader.base.clock import WINDOW_US, Span
+from flightleader.base.feedback import Feedback
+from flightleader.messages.rows import decode, encode_summaries, rows_of
+from flightleader.messages.topics import Topic
+from flightleader.pipeline.counting import LoadCounter
+from flightleader.pipeline.files import observe_files
+from flightleader.pipeline.pipeline import Pipeline
+from flightleader.schema.observations import FAST_SCADA, LOADS, SCADA
+from flightleader.schema.table import TIME
 from flightleader.stream.replay import farm_messages
-from flightleader.stream.topics import Topic
-from flightleader.tables import FAST_SCADA, LOADS, SCADA, TIME
+from flightleader.wind.calibration import Calibration
+from flightleader.wind.conditions import assess
+from flightleader.wind.grid import Observations
 from tests.farms import START_US, row_farm, timed
 
 
@@ -35,7 +37,7 @@ def farm_in(folder, indicators):
 
 
 def from_files(farm, store):
-    ingest(farm, store, Feedback())
+    observe_files(Pipeline(farm, store, Feedback()))
 
 
 def from_published_messages(farm, store):

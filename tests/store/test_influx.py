@@ -11,13 +11,13 @@ import polars as pl
 import pytest
 from influxdb_client import Point
 
-from flightleader.clock import WINDOW_US, Span
-from flightleader.errors import InputError, StoreUnavailable
+from flightleader.base.clock import WINDOW_US, Span
+from flightleader.base.errors import InputError, StoreUnavailable
+from flightleader.schema.table import FLOAT, TEXT, TIME, Table
 from flightleader.store import influx_http
 from flightleader.store.influx_http import Database
 from flightleader.store.influx_points import line_batches
 from flightleader.store.locations import open_store
-from flightleader.tables import FLOAT, TEXT, TIME, Table
 
 TABLE = Table("wear", ("turbine",), {"damage": FLOAT, "note": TEXT})
 DAY = Span(0, 144 * WINDOW_US)

@@ -1,10 +1,9 @@
 from polars.testing import assert_frame_equal
 
-from flightleader.jobs.models import promote
-from flightleader.ledger.ranking import TOTALS
-from flightleader.ledger.tables import REPORTING, RESULT_TABLES
+from flightleader.pipeline.models import promote
+from flightleader.schema.ledger import REPORTING, RESULT_TABLES, TOTALS
+from flightleader.schema.observations import ALARMS, FAST_SCADA, LOADS, SCADA
 from flightleader.store.locations import open_store
-from flightleader.tables import ALARMS, FAST_SCADA, LOADS, SCADA
 
 
 def test_run_damage_and_report_equal_the_folders(trained, influx, cli, tmp_path):

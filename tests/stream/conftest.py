@@ -3,13 +3,14 @@ from pathlib import Path
 
 import pytest
 
+from flightleader.api import run_job
+from flightleader.base.feedback import Feedback
 from flightleader.demo import simulate, write_farm
-from flightleader.feedback import Feedback
-from flightleader.jobs.models import promote
-from flightleader.jobs.run import run_job
+from flightleader.pipeline.models import promote
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 from flightleader.stream.replay import file_messages, in_time_order
+from stack.mishaps import told_by_alarms_alone
 
 
 @dataclass
@@ -24,7 +25,7 @@ def case(trained, tmp_path_factory):
     """Three days of the trained farm's turbines across a month's end, the last hours as samples."""
     folder, scenario = tmp_path_factory.mktemp("case"), trained.simulated.scenario
     scenario = replace(scenario, days=3, raw_hours=3, start=scenario.start.replace(day=30))
-    farm = load_farm(write_farm(simulate(scenario), folder / "farm"))
+    farm = load_farm(write_farm(told_by_alarms_alone(simulate(scenario)), folder / "farm"))
     expected = ParquetStore(folder / "store", "demo", create=True)
     promote(expected, trained.bundle)
     run_job(farm, expected, Feedback())

@@ -6,15 +6,15 @@ from datetime import timedelta
 
 import polars as pl
 
-from flightleader.alerts.tables import ALERTS, PIPELINE
-from flightleader.clock import WINDOW_US, Span, to_datetime
-from flightleader.jobs.ledger_state import read_state
-from flightleader.jobs.models import promote
-from flightleader.ledger.tables import LEDGER
+from flightleader.base.clock import WINDOW_US, Span, to_datetime
+from flightleader.messages.rows import encode_rows
+from flightleader.messages.topics import Topic
+from flightleader.pipeline.models import promote
+from flightleader.pipeline.state import read_state
+from flightleader.schema.alerts import ALERTS, PIPELINE
+from flightleader.schema.ledger import LEDGER
+from flightleader.schema.observations import LOADS, SCADA
 from flightleader.stream.dead_letters import read_topic
-from flightleader.stream.messages import encode_rows
-from flightleader.stream.topics import Topic
-from flightleader.tables import LOADS, SCADA
 from stack.rig import Rig
 from tests.alerts.receivers import Receivers
 from tests.farms import edit_yaml

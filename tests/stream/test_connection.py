@@ -4,11 +4,12 @@ from contextlib import closing, suppress
 
 import pytest
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
+from flightleader.messages.topics import Topic
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.dead_letters import read_topic
 from flightleader.stream.producer import BrokerUnavailable, Producer
-from flightleader.stream.topics import Topic, create_topics
+from flightleader.stream.topics import create_topics
 
 
 @pytest.fixture

@@ -8,25 +8,25 @@ from uuid import uuid4
 
 import pytest
 
-from flightleader.alerts.tables import ALERTS
-from flightleader.clock import WINDOW_US, iso
-from flightleader.jobs.ledger_state import read_state
-from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN
-from flightleader.ledger.tables import LEDGER
-from flightleader.store.parquet import ParquetStore
+from flightleader.base.clock import WINDOW_US, iso
+from flightleader.messages.topics import INPUT_TOPICS, Topic
+from flightleader.pipeline.state import read_state
+from flightleader.schema.alerts import ALERTS
+from flightleader.schema.ledger import LEDGER, TOTALS
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.producer import Producer
 from flightleader.stream.service.intake import Record, Source
 from flightleader.stream.service.processor import Processor, Settings
 from flightleader.stream.service.status import Status
-from flightleader.stream.topics import INPUT_TOPICS, Topic, create_topics
+from flightleader.stream.topics import create_topics
 from tests.farms import row_farm
+from tests.memory_store import MemoryStore
 
 NOW_US = time.time_ns() // 1000 // WINDOW_US * WINDOW_US
 
 
 class Bench:
-    def __init__(self, folder, producer, monkeypatch):
+    def __init__(self, producer, monkeypatch):
         rules = {"silent": {"kind": "silent_turbine"}, "life": {"kind": "life_used", "limit": 1}}
         self.farm = row_farm(
             leaders=["A"],
@@ -38,7 +38,7 @@ class Bench:
                 "indicators": {"tower": {"design_del": 9, "design_cycles": 1e7}},
             },
         )
-        self.store, self.producer = ParquetStore(folder, "row", create=True), producer
+        self.store, self.producer = MemoryStore(), producer
         self.status, self.offsets, self.elapsed_s = Status(), count(), 0
         monkeypatch.setattr(time, "time", lambda: NOW_US / 1e6 + self.elapsed_s)
         monkeypatch.setattr(time, "time_ns", lambda: NOW_US * 1000 + self.elapsed_s * 10**9)
@@ -46,8 +46,10 @@ class Bench:
 
     def restart(self):
         settings = Settings({"row": self.farm}, lambda _: self.store, 1, grace_s=120)
-        sources = [Source(topic, 0) for topic in INPUT_TOPICS]
-        self.processor = Processor(settings, sources, self.producer, self.status)
+        begins_at = {Source(topic, 0): 0 for topic in INPUT_TOPICS}
+        self.processor = Processor(
+            settings, begins_at, self.producer, self.status, lambda *_: (), lambda: None
+        )
 
     def step(self, *messages, after_s=0):
         self.elapsed_s += after_s
@@ -57,10 +59,9 @@ class Bench:
             records.append(
                 Record(Source(topic, 0), next(self.offsets), None, json.dumps(payload).encode())
             )
-        self.processor.take_in(records, now_s)
-        self.processor.settle(now_s, lambda: True)
+        self.processor.step(records, {}, now_s)
         while self.processor.has_backlog:
-            self.processor.settle(now_s, lambda: True)
+            self.processor.step([], {}, now_s)
 
 
 def frames(window, turbines="ABC"):
@@ -68,11 +69,11 @@ def frames(window, turbines="ABC"):
 
 
 @pytest.fixture
-def bench(kafka, tmp_path, monkeypatch):
+def bench(kafka, monkeypatch):
     connection = KafkaConnection(kafka.bootstrap, uuid4().hex)
     create_topics(connection, 1)
     with closing(Producer(connection)) as producer:
-        yield Bench(tmp_path, producer, monkeypatch)
+        yield Bench(producer, monkeypatch)
 
 
 def test_a_residue_with_a_hole_stops_nothing(bench):
@@ -106,9 +107,11 @@ def test_silence_is_noticed_while_other_messages_come(bench):
     assert bench.store.read(ALERTS).select("subject", "state").rows() == [("farm", "firing")]
 
 
-def test_a_restart_writes_the_totals_again(bench):
-    bench.step(*frames(-1))
-    bench.store.replace(TOTALS, TOTALS_SPAN, TOTALS.empty())
+def test_a_restart_writes_the_totals_that_a_crash_kept_back(bench):
+    bench.store.failing = TOTALS
+    with pytest.raises(OSError):  # noqa: PT011
+        bench.step(*frames(-1))
+    bench.store.failing = None
     bench.restart()
     bench.step()
     assert bench.store.read(TOTALS).height == 3

@@ -7,16 +7,17 @@ from types import SimpleNamespace
 
 import pytest
 
-from flightleader.feedback import Feedback
+from flightleader.base.feedback import Feedback
+from flightleader.cli.live_demo import publish_demo
+from flightleader.messages.rows import Outgoing, decode
+from flightleader.messages.topics import Topic
 from flightleader.readers.farm_file import load_farm
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.dead_letters import dead_letter, read_topic
 from flightleader.stream.follow import Follower
-from flightleader.stream.live_demo import publish_demo
-from flightleader.stream.messages import Outgoing, decode
 from flightleader.stream.producer import Producer
 from flightleader.stream.replay import in_time_order
-from flightleader.stream.topics import Topic, create_topics
+from flightleader.stream.topics import create_topics
 from stack.processes import free_port
 
 HEADER = "time,turbine,power_mean\n"
@@ -143,9 +144,9 @@ def test_the_demo_never_runs_ahead_of_the_clock(tmp_path, monkeypatch, cli):
     clock = SimpleNamespace(time=lambda: now_s, time_ns=lambda: now_s * 10**9, sleep=sleep)
     clock.monotonic = time.monotonic
     monkeypatch.setattr("flightleader.stream.replay.time", clock)
-    monkeypatch.setattr("flightleader.stream.live_demo.time", clock)
-    monkeypatch.setattr("flightleader.stream.live_demo._HISTORY_DAYS", 2)
-    monkeypatch.setattr("flightleader.stream.live_demo._DAYS", 4)
+    monkeypatch.setattr("flightleader.cli.live_demo.time", clock)
+    monkeypatch.setattr("flightleader.cli.live_demo._HISTORY_DAYS", 2)
+    monkeypatch.setattr("flightleader.cli.live_demo._DAYS", 4)
     assert cli("publish", "--demo", tmp_path, "--write-only").status == 0
     assert "other files" in cli("publish", "--demo", tmp_path.parent, "--write-only").err
     sent = defaultdict(list)

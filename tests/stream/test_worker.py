@@ -9,16 +9,16 @@ from itertools import pairwise
 import polars as pl
 from msgspec.structs import replace
 
-from flightleader.clock import DAY_US, WINDOW_US, Span, to_us
-from flightleader.jobs.ledger_state import read_state
-from flightleader.jobs.models import promote, read_promotions
-from flightleader.jobs.retraining import challenge
-from flightleader.ledger.tables import LEDGER
-from flightleader.models.bundle import Bundle
+from flightleader.base.clock import DAY_US, WINDOW_US, Span, to_us
+from flightleader.messages.rows import encode_rows
+from flightleader.messages.topics import Topic
+from flightleader.pipeline.models import promote, read_promotions
+from flightleader.pipeline.retraining import challenge
+from flightleader.pipeline.state import read_state
 from flightleader.readers.farm_file import load_farm
-from flightleader.stream.messages import encode_rows
-from flightleader.stream.topics import Topic
-from flightleader.tables import SCADA, in_span
+from flightleader.schema.ledger import LEDGER
+from flightleader.schema.observations import SCADA
+from flightleader.schema.table import in_span
 from stack import mishaps
 from stack.rig import Rig, assert_same_results
 from stack.servers import Influx
@@ -120,21 +120,9 @@ def test_a_window_waits_for_its_turbines_and_no_clock_closes_it(
         assert "flightleader_lag_messages{" in worker.get("/metrics")[1]
 
 
-def scaled(bundle, log_factor):
-    """A model that is wrong by a factor, and has seen no data."""
-    models = {
-        name: replace(
-            model,
-            laws=[replace(law, log_factor=law.log_factor + log_factor) for law in model.laws],
-        )
-        for name, model in bundle.manifest.indicators.items()
-    }
-    return Bundle.build(replace(bundle.manifest, indicators=models, data_end_us=0), bundle.graphs)
-
-
 def test_a_models_life_loses_no_window(kafka, influx, trained, case, tmp_path, cli):
     farm, extent = load_farm(case.farm_file), read_state(case.expected).extent
-    poor, better, worse = (scaled(trained.bundle, factor) for factor in (0.3, 0.1, 0.5))
+    poor, better, worse = (mishaps.scaled(trained.bundle, factor) for factor in (0.3, 0.1, 0.5))
     cuts = [0, *(len(case.messages) * share // 100 for share in (30, 33, 35, 37)), None]
     parts = iter([case.messages[a:b] for a, b in pairwise(cuts)])
     with Rig(kafka, influx, [case.farm_file], tmp_path) as rig:
@@ -156,7 +144,7 @@ def test_a_models_life_loses_no_window(kafka, influx, trained, case, tmp_path, c
         assert challenge(farm, store, poor, better).promoted
         assert not challenge(farm, store, better, worse).promoted
         assert newest_version(better.version) == better.version
-        assert store.read(LEDGER)["model_version"][0] == poor.version
+        assert set(store.read(LEDGER)["model_version"]) == {better.version}
 
         store.put_blob(f"models/{worse.version}", worse.to_bytes()[:-999])
         store.put_record(
@@ -174,11 +162,10 @@ def test_a_models_life_loses_no_window(kafka, influx, trained, case, tmp_path, c
 
         promote(store, trained.bundle)
         assert "worker will" in cli("rescore", *arguments).out
-        rig.wait_until(lambda: read_state(store).rescores == 1)
+        rig.wait_until(lambda: read_state(store).made_with["ledger"]["rescore"] == "1")
         rig.drain(store)
         rig.wait_until(lambda: cli("damage", *arguments).status == 0)
         assert "A worker is settling" in cli("run", *arguments).err
-        time.sleep(1)  # the totals are written last
         assert_same_results(store, case.expected)
         assert rig.workers == [worker]
 

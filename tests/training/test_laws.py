@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from flightleader.farm.config import TurbineType
+from flightleader.config.farm import TurbineType
 from flightleader.models.bundle import GaugeScreen, IndicatorModel
 from flightleader.models.estimate import estimate_dels
 from flightleader.models.inference import run_graph

@@ -4,14 +4,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from flightleader.clock import WINDOW_US, Span, to_us
+from flightleader.base.clock import WINDOW_US, Span, to_us
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm, FarmConfig
 from flightleader.demo import Scenario, simulate
-from flightleader.farm.config import Farm, FarmConfig
-from flightleader.farm.grid import Observations
-from flightleader.farm.load_cases import LOAD_CASES
-from flightleader.feedback import Feedback
 from flightleader.ledger.settle import conditions_for
+from flightleader.schema.load_cases import LOAD_CASES
 from flightleader.training.train import train
+from flightleader.wind.grid import Observations
 
 SCENARIO = Scenario(seed=5, days=40, raw_hours=0)
 START_US = to_us(SCENARIO.start)

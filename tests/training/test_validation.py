@@ -3,13 +3,13 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from flightleader.clock import WINDOW_US, Span, to_us
+from flightleader.base.clock import WINDOW_US, Span, to_us
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm, FarmConfig
 from flightleader.demo import Scenario, simulate
-from flightleader.farm.config import Farm, FarmConfig
-from flightleader.farm.grid import Observations
-from flightleader.feedback import Feedback
-from flightleader.tables import LOADS
+from flightleader.schema.observations import LOADS
 from flightleader.training.train import train
+from flightleader.wind.grid import Observations
 
 SCENARIO = Scenario(seed=4, rows=1, columns=3, days=5, raw_hours=0, faults=False)
 

@@ -16,7 +16,7 @@ from flightleader.boards.grafana.queries import (
     last_days,
 )
 from flightleader.boards.wording import label
-from flightleader.ledger.tables import SOURCES
+from flightleader.schema.ledger import SOURCES
 
 _DAYS = f'FROM "daily" WHERE {FLEET} AND {IN_RANGE}'
 _BEATS = f'FROM "pipeline" WHERE {FARM} AND {REPORTED} AND {last_days(31)}'

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from flightleader.base.errors import InputError
 from flightleader.boards.grafana import DATA_SOURCE_UID, FOLDER_UID, PACKAGED
-from flightleader.errors import InputError
 from flightleader.store.influx_http import login_from_environment, split_url
 
 TOKEN = "FLIGHTLEADER_GRAFANA_TOKEN"

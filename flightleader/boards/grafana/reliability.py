@@ -19,8 +19,8 @@ from flightleader.boards.grafana.queries import (
     rows,
 )
 from flightleader.boards.wording import label
-from flightleader.events.availability import CATEGORIES
-from flightleader.events.reliability import ALL
+from flightleader.reliability.failures import ALL
+from flightleader.schema.reliability import CATEGORIES
 
 _DAYS = f'FROM "availability_days" WHERE {FARM} AND {IN_RANGE}'
 _EVENTS = f'FROM "events" WHERE {FARM} AND {IN_RANGE}'

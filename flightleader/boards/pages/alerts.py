@@ -4,9 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from flightleader.alerts.tables import ALERTS
 from flightleader.boards.data import ReportData
 from flightleader.boards.shell import Page
+from flightleader.schema.alerts import ALERTS
 
 _RESOLVED_SHOWN = 100
 _URGENCY = {"critical": 0, "warning": 1}

@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from flightleader.base.clock import HOUR_US
 from flightleader.boards.data import ReportData
 from flightleader.boards.shell import Page
-from flightleader.events.building import HOUR_US
-from flightleader.jobs.events import event_list
+from flightleader.queries.records import event_list
 
 _SHOWN = 100
 _LONGEST = 15

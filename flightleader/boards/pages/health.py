@@ -7,9 +7,9 @@ import polars as pl
 from flightleader.boards.data import ReportData
 from flightleader.boards.figures import BLUE, GREY, ORANGE, VERMILION, axis, figure, plain, rounded
 from flightleader.boards.shell import Page
-from flightleader.events.health import Health
-from flightleader.farm.health_settings import HealthSignal
-from flightleader.jobs.health import health_of
+from flightleader.config.health import HealthSignal
+from flightleader.health.status import Health
+from flightleader.queries.records import health_of
 
 _SHOWN_DAYS = 400
 _NAMED_COLOURS = (BLUE, "#1c2733", "#CC79A7", "#56B4E9")  # none of them is a status's

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from flightleader.base.clock import DAY_US
 from flightleader.boards.data import IndicatorResults, ReportData
 from flightleader.boards.figures import GREY, VERMILION, Figure, Trace, axis, figure, plain, rounded
 from flightleader.boards.shares import share_figures
 from flightleader.boards.shell import Page
 from flightleader.boards.wording import moment
-from flightleader.clock import DAY_US
 from flightleader.ledger.ranking import breakdown
 
 _MOST_STEPS = 130

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from flightleader.base.errors import InputError
 from flightleader.boards.data import ReportData
 from flightleader.boards.figures import BLUE, GREY, INK, Figure, Trace, axis, figure, plain, rounded
 from flightleader.boards.ranges import span_of_values, years
 from flightleader.boards.shell import Page
 from flightleader.boards.wording import DASH, number, percent
-from flightleader.errors import InputError
-from flightleader.jobs.lifetime import lifetimes_of
+from flightleader.queries.results import lifetimes_of
 
 Row = dict[str, Any]
 

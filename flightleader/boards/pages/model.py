@@ -5,15 +5,15 @@ from typing import Any
 
 import polars as pl
 
+from flightleader.base.clock import iso, month_of, to_us
 from flightleader.boards.data import IndicatorResults, ReportData
 from flightleader.boards.figures import BLUE, INK, Figure, Trace, axis, figure, plain, rounded
 from flightleader.boards.ranges import ratio, span_of_values
 from flightleader.boards.shell import Page
-from flightleader.clock import iso, month_of, to_us
-from flightleader.jobs.results import Results
-from flightleader.jobs.validation import Rows, calibration_rows, leader_advice
 from flightleader.ledger.drift import drift, weekly_ratios
-from flightleader.ledger.tables import LEDGER
+from flightleader.queries.results import Results
+from flightleader.queries.validation import Rows, calibration_rows, leader_advice
+from flightleader.schema.ledger import LEDGER
 
 _MOST_POINTS = 2500
 _MOST_MONTHS = 12

@@ -6,9 +6,9 @@ import polars as pl
 
 from flightleader.boards.data import ReportData
 from flightleader.boards.shell import Page
-from flightleader.farm.load_cases import LOAD_CASES
-from flightleader.jobs.quality import quality_counts
-from flightleader.ledger.tables import SOURCES
+from flightleader.queries.quality import quality_counts
+from flightleader.schema.ledger import SOURCES
+from flightleader.schema.load_cases import LOAD_CASES
 
 
 def _by_turbine(counts: pl.DataFrame, column: str) -> dict[str, dict[str, int]]:

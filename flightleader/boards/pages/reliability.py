@@ -7,12 +7,12 @@ import polars as pl
 from flightleader.boards.data import ReportData
 from flightleader.boards.figures import BLUE, GREY, Figure, Trace, axis, figure, plain, rounded
 from flightleader.boards.shell import Page
-from flightleader.events.availability import CATEGORIES, availability
-from flightleader.events.logistics import logistics
-from flightleader.events.reliability import ALL, cusum, find_change, rates_by
-from flightleader.jobs.day_means import energy_within
-from flightleader.jobs.events import event_list
-from flightleader.jobs.reliability import Record, record_of
+from flightleader.queries.records import energy_within, event_list
+from flightleader.reliability.availability import availability
+from flightleader.reliability.failures import ALL, cusum, find_change, rates_by
+from flightleader.reliability.logistics import logistics
+from flightleader.reliability.record import Record, record_of
+from flightleader.schema.reliability import CATEGORIES
 
 _MOST_SYSTEMS = 5
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 
 USUAL_GUSTS = 0.1  # at rated wind; laws that are not linear in the gusts bend around this
 

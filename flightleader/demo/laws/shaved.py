@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.demo.laws.law import Exposure, LoadLaw, Scatter, Steady, Switch, Tower, bell, bent
 from flightleader.demo.operation import EMERGENCY, SHUTDOWN, STARTUP
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flightleader.arrays import Floats
+from flightleader.base.arrays import Floats
 from flightleader.demo.laws.law import (
     Exposure,
     LoadLaw,

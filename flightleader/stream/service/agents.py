@@ -10,10 +10,11 @@ import faust
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
+from flightleader.messages.topics import INPUT_TOPICS, Topic
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.service.engine import Engine
 from flightleader.stream.service.intake import Record, Source
-from flightleader.stream.topics import INPUT_TOPICS, Topic, topic_name
+from flightleader.stream.topics import topic_name
 
 log = logging.getLogger(__name__)
 
@@ -106,10 +107,10 @@ class Agents:
         """A commit that the broker takes also proves that the partitions are still ours."""
         if not self._assigned:
             return
-        asked_s = time.monotonic()
+        asked_s, safe = time.monotonic(), self._engine.safe_offsets
         offsets = {
             TopicPartition(self._names[source.topic], source.partition): offset
-            for source, offset in self._engine.safe_offsets.items()
+            for source, offset in safe.items()
         }
         # Faust's commit would stop the app on any error, even a broker's restart.
         thread = self._app.consumer._thread
@@ -121,6 +122,7 @@ class Agents:
         except (KafkaError, TimeoutError) as error:
             log.warning("offsets not committed", extra={"cause": repr(error)})
         else:
+            self._engine.committed = safe
             self._engine.member_until_s = max(
                 self._engine.member_until_s, asked_s + self._session_timeout_s
             )

@@ -6,13 +6,16 @@ import threading
 import time
 from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 
 from kafka.errors import KafkaError
 
-from flightleader.errors import InputError
+from flightleader.base.errors import InputError
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.producer import BrokerUnavailable, Producer
+from flightleader.stream.service.arrivals import lowest
 from flightleader.stream.service.intake import Inbox, Sequencer, Source
+from flightleader.stream.service.owned_farm import ReadAgain
 from flightleader.stream.service.processor import Processor, Settings
 from flightleader.stream.service.status import Status
 
@@ -24,6 +27,10 @@ _LONGEST_PAUSE_S = 5.0
 _FLOOD_SETTLE_S = 10.0
 
 
+class Deposed(OSError):
+    """The partitions may be another worker's by now."""
+
+
 class Engine(threading.Thread):
     def __init__(
         self, settings: Settings, connection: KafkaConnection, group: str, status: Status
@@ -31,6 +38,7 @@ class Engine(threading.Thread):
         super().__init__(name="engine", daemon=True)
         self.inbox = Inbox()
         self.safe_offsets: dict[Source, int] = {}  # all before these is durable and settled
+        self.committed: object = None  # the `safe_offsets` that the broker last took
         self.member_until_s = 0.0  # past this, the partitions may be another worker's
         self._settings, self._connection, self._group, self._status = (
             settings,
@@ -63,9 +71,22 @@ class Engine(threading.Thread):
         self._stopping.set()
         self.join(timeout_s)
 
-    def _may_work(self) -> bool:
-        owns = self._sources is not None and time.monotonic() < self.member_until_s
-        return owns and not self._stopping.is_set()
+    def _holds(self, sources: Collection[Source] | None) -> bool:
+        is_member = time.monotonic() < self.member_until_s
+        return sources is not None and sources is self._sources and is_member
+
+    def _fence(self, sources: Collection[Source]) -> None:
+        self._status.note_alive()
+        if not self._holds(sources):
+            raise Deposed
+
+    def _read_again(self, sources: Collection[Source], again: ReadAgain) -> None:
+        self._forget()
+        self.safe_offsets = lowest(self.safe_offsets, again.offsets)
+        while self.committed is not self.safe_offsets:
+            self._fence(sources)
+            time.sleep(_GATHER_S)
+        again.then()
 
     def _connected(self) -> tuple[Producer, Sequencer]:
         if self._clients is None:
@@ -84,18 +105,24 @@ class Engine(threading.Thread):
         if self._processor is None:
             sequencer.start(sources, self.safe_offsets)
             self.safe_offsets = dict(sequencer.next)
-            self._processor = Processor(self._settings, sources, producer, self._status)
+            self._processor = Processor(
+                self._settings,
+                self.safe_offsets,
+                producer,
+                self._status,
+                sequencer.between,
+                partial(self._fence, sources),
+            )
         processor = self._processor
         arrived = self.inbox.take(0 if processor.has_backlog or sequencer.is_behind else _IDLE_S)
         if arrived and len(arrived) < 1000:
             time.sleep(_GATHER_S)
             arrived += self.inbox.take(0)
-        processor.take_in(sequencer.in_order(arrived, time.monotonic()), time.monotonic())
+        records, now_s = sequencer.in_order(arrived, time.monotonic()), time.monotonic()
         # In a flood, each round of settling would be redone by the next.
-        if not self.inbox.is_crowded or time.monotonic() - self._settled_s > _FLOOD_SETTLE_S:
-            processor.settle(time.monotonic(), self._status.counting_as_alive(self._may_work))
-            self._settled_s = time.monotonic()
-        self.safe_offsets = processor.safe_offsets(sequencer.next)
+        settle = not self.inbox.is_crowded or now_s - self._settled_s > _FLOOD_SETTLE_S
+        self.safe_offsets = processor.step(records, sequencer.next, now_s, settle)
+        self._settled_s = time.monotonic() if settle else self._settled_s
 
     def _attempt(self) -> bool:
         """False if it failed in a way that time, or the operator, may cure."""
@@ -104,7 +131,13 @@ class Engine(threading.Thread):
             if sources is None:
                 return True
             try:
-                self._step(sources)
+                try:
+                    self._step(sources)
+                except ReadAgain as again:
+                    self._read_again(sources, again)
+            except Deposed:
+                self._forget()
+                return True
             except (OSError, KafkaError, InputError) as error:
                 self._forget()
                 of_broker = isinstance(error, BrokerUnavailable | KafkaError)
@@ -112,7 +145,7 @@ class Engine(threading.Thread):
                 if of_broker:
                     self._disconnect()
                 return False
-        self._status.ready = True
+            self._status.ready = not (self._processor and self._processor.is_failing)
         return True
 
     def run(self) -> None:
@@ -120,7 +153,7 @@ class Engine(threading.Thread):
         try:
             while not self._stopping.is_set():
                 self._status.note_alive()
-                if not self._may_work():
+                if not self._holds(self._sources):
                     self._status.ready = False
                     self._stopping.wait(0.05)
                 elif self._attempt():
@@ -128,7 +161,7 @@ class Engine(threading.Thread):
                 else:
                     self._stopping.wait(pause_s)
                     pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
-            with suppress(OSError, InputError):
+            with suppress(OSError, InputError), self._working:
                 if self._processor:
                     self._processor.hand_over()
             self._disconnect()

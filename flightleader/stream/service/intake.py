@@ -1,16 +1,19 @@
 """Every message of a partition, once and in order, whatever Faust hands over."""
 
 import threading
+import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from kafka import KafkaConsumer, TopicPartition
 
+from flightleader.base.clock import Span
+from flightleader.messages.topics import Topic
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.producer import BrokerUnavailable
 from flightleader.stream.service.status import Status
-from flightleader.stream.topics import Topic, topic_name
+from flightleader.stream.topics import topic_name
 
 _MOST_RECORDS = 20_000
 _MOST_BYTES = 16 * 2**20
@@ -127,6 +130,23 @@ class Sequencer:
         self._consumer.assign([])
         self._status.fetched_again(len(records))
         return records
+
+    def between(self, source: Source, offsets: Span) -> Iterator[Record]:
+        """As many of these earlier messages as Kafka still has."""
+        partition, (position, end) = self._partition(source), offsets
+        self._consumer.assign([partition])
+        self._consumer.seek(partition, position)
+        end = min(end, self._consumer.end_offsets([partition], _TIMEOUT_MS)[partition])
+        deadline_s = time.monotonic() + _TIMEOUT_MS / 1000
+        while position < end:
+            polled = self._consumer.poll(timeout_ms=500, max_records=500).get(partition, [])
+            yield from (Record(source, x.offset, x.key, x.value) for x in polled if x.offset < end)
+            position = self._consumer.position(partition, timeout_ms=_TIMEOUT_MS) or position
+            if polled:
+                deadline_s = time.monotonic() + _TIMEOUT_MS / 1000
+            elif time.monotonic() > deadline_s:
+                raise BrokerUnavailable(f"Kafka gave no messages of {partition.topic}.")
+        self._consumer.assign([])
 
     def _look_at_ends(self) -> None:
         """A partition that had messages waiting at the last look and hasn't moved is stuck."""

@@ -1,35 +1,39 @@
 """What is done with each message, for as long as one assignment of partitions lasts."""
 
-import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 
-from flightleader.clock import WINDOW_US, iso, to_us
-from flightleader.farm.config import Farm
-from flightleader.jobs.count_loads import LoadCounter, WindowKey
-from flightleader.jobs.lease import renew_lease
-from flightleader.jobs.live_farm import LiveFarm, Progress
+from kafka.errors import KafkaError
+
+from flightleader.base.clock import iso, to_us
+from flightleader.base.errors import InputError
+from flightleader.config.farm import Farm
+from flightleader.fatigue.blocks import LoadBlock
+from flightleader.messages.envelope import BadMessage, Message
+from flightleader.messages.load_blocks import LoadMessage
+from flightleader.messages.rows import OffGrid, Outgoing, decode
+from flightleader.messages.topics import FARM_TOPICS, Topic, message_key
+from flightleader.pipeline.lease import renew_lease
+from flightleader.pipeline.pipeline import Budget, catch_up, side_by_side
+from flightleader.pipeline.steps import PROMPT_STEPS
 from flightleader.store.base import Store
-from flightleader.stream import messages
 from flightleader.stream.dead_letters import dead_letter
-from flightleader.stream.envelope import BadMessage, Message
-from flightleader.stream.load_blocks import LoadMessage
 from flightleader.stream.producer import Producer
+from flightleader.stream.service.arrivals import lowest
 from flightleader.stream.service.intake import Record, Source
+from flightleader.stream.service.leaders import Fetch, Leaders
+from flightleader.stream.service.owned_farm import READ_AGAIN_S, OwnedFarm, ReadAgain
 from flightleader.stream.service.status import Status
 from flightleader.stream.service.watch import Watch
-from flightleader.stream.topics import FARM_TOPICS, Topic, message_key, partition_of
+from flightleader.stream.topics import partition_of
 
-log = logging.getLogger(__name__)
-
-_FARMS_AT_ONCE = 3
 _AHEAD_S = 3600
-_SAMPLE_BYTES = 128 * 2**20  # of all farms together
-_MOST_OPEN_WINDOWS = 2000
+_SAMPLE_BYTES, _SHARING_FARMS = 128 * 2**20, 8  # more farms than these get an eighth each
+_BUDGET = Budget(30_000, PROMPT_STEPS)  # about a second's work, so that no fresh window waits long
+_UNPLACED = "incomplete: Kafka no longer has the rest of this counted window; send all of it"
 
 
 @dataclass(frozen=True)
@@ -40,85 +44,122 @@ class Settings:
     grace_s: float
 
 
-@dataclass
-class _OpenWindow:
-    source: Source
-    first_offset: int
-    last_block_s: float
-
-
-@contextmanager
-def _side_by_side() -> Iterator[ThreadPoolExecutor]:
-    """Farms share nothing, so one can compute while another waits for the store."""
-    pool = ThreadPoolExecutor(_FARMS_AT_ONCE)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-class _Counting:
-    """One farm's load blocks, from whichever of its leaders this worker has."""
-
-    def __init__(self, farm: Farm, store: Store, max_bytes: int) -> None:
-        self.counter = LoadCounter(farm.config, store, max_bytes)
-        self.open: dict[WindowKey, _OpenWindow] = {}
-
-
 class Processor:
+    """`fence` raises once the partitions may be another worker's. No write is begun after that."""
+
     def __init__(
-        self, settings: Settings, sources: Collection[Source], producer: Producer, status: Status
+        self,
+        settings: Settings,
+        begins_at: Mapping[Source, int],
+        producer: Producer,
+        status: Status,
+        fetch: Fetch,
+        fence: Callable[[], None],
     ) -> None:
         self._settings, self._producer, self._status = settings, producer, status
-        self._homes: dict[tuple[Topic, str, str | None], int] = {}
+        self._fetch, self._fence = fetch, fence
         self._turbines = {name: set(farm.layout.turbines) for name, farm in settings.farms.items()}
-        self._counting: dict[str, _Counting] = {}
-        self._turn = 0
-        # A farm has one writer: the worker that holds its partition of every farm topic.
-        self.farms = {
-            name: LiveFarm(farm, settings.open_store(name), settings.grace_s)
-            for name, farm in settings.farms.items()
-            if all(Source(topic, self._home(topic, name, None)) in sources for topic in FARM_TOPICS)
+        self._home = cache(lambda *place: partition_of(message_key(*place), settings.partitions))
+        self._leaders: dict[str, Leaders] = {}
+        # By farm whose counting failed: when to try again, and from where.
+        self._uncounted: dict[str, tuple[float, dict[Source, int]]] = {}
+        self.farms: dict[str, OwnedFarm] = {}
+        for name, farm in settings.farms.items():
+            # A farm has one writer: the worker that holds its partition of every farm topic.
+            sources = [Source(topic, self._home(topic, name, None)) for topic in FARM_TOPICS]
+            if all(source in begins_at for source in sources):
+                offsets = {source: begins_at[source] for source in sources}
+                self.farms[name] = OwnedFarm(farm, self._store(name), settings.grace_s, offsets)
+        self._watch = Watch(self.farms, producer, status, settings.grace_s)
+
+    def _store(self, farm: str) -> Store:
+        store = self._settings.open_store(farm)
+        store.fence(self._fence)
+        return store
+
+    def step(
+        self,
+        records: list[Record],
+        read_up_to: Mapping[Source, int],
+        now_s: float,
+        settle: bool = True,
+    ) -> dict[Source, int]:
+        """The order of a commit. Gives the offsets that may be committed after it.
+
+        Each stage can be repeated, so after a crash the messages are simply read again.
+        """
+        observations, blocks = self._sorted_out(records)
+
+        # 1. Observations go to the store, which notes what they make stale. The summaries of
+        #    load blocks go to Kafka, and come back to their farm's writer as observations.
+        storing = {
+            x: partial(self.farms[x].observe, each, now_s) for x, each in observations.items()
         }
-        watched = {name: (live, settings.open_store(name)) for name, live in self.farms.items()}
-        self._watch = Watch(watched, producer, status, settings.grace_s)
+        self._isolate(side_by_side(storing), now_s)
+        for name in {*self._leaders, *blocks}:
+            self._count(name, blocks.get(name, []), now_s)
+        self._producer.flush()
+        self._status.received(record.source.topic for record in records)
 
-    def _home(self, topic: Topic, farm: str, turbine: str | None) -> int:
-        place = topic, farm, turbine
-        if place not in self._homes:
-            self._homes[place] = partition_of(message_key(*place), self._settings.partitions)
-        return self._homes[place]
+        # 2. Results are brought up to date, and then the alerts that follow from them.
+        if settle:
+            self._catch_up(now_s)
 
-    def _accepted(self, record: Record) -> Message:
-        message = messages.decode(record.source.topic, record.payload)
-        farm = self._settings.farms.get(message.farm)
-        if farm is None:
+        # 3. Offsets move up to the first message whose window is not yet counted, or not settled.
+        return lowest(
+            read_up_to,
+            *(farm.held_offsets() for farm in self.farms.values()),
+            *(leaders.held_offsets() for leaders in self._leaders.values()),
+            *(offsets for _, offsets in self._uncounted.values()),
+        )
+
+    def _accepted(self, record: Record) -> Message | OffGrid:
+        try:
+            item: Message | OffGrid = decode(record.source.topic, record.payload)
+        except OffGrid as off_grid:
+            if record.source.topic != Topic.SCADA:
+                raise
+            item = off_grid
+        message = item.message if isinstance(item, OffGrid) else item
+        if message.farm not in self._settings.farms:
             raise BadMessage(f"unknown farm {message.farm!r}")
         if message.turbine is not None and message.turbine not in self._turbines[message.farm]:
             raise BadMessage(f"unknown turbine {message.turbine!r} in farm {message.farm!r}")
         latest_us = to_us(getattr(message, "end", None) or message.time)
         if latest_us > (time.time() + _AHEAD_S) * 1e6:
             raise BadMessage(f"time in the future: {iso(latest_us)}")
-        return message
+        return item
 
-    def _count(self, message: Message, record: Record, now_s: float) -> None:
-        assert isinstance(message, LoadMessage)
-        block, name = message.block, message.farm
-        if name not in self._counting:
-            farm, share = (
-                self._settings.farms[name],
-                _SAMPLE_BYTES // min(len(self._settings.farms), 8),
-            )
-            self._counting[name] = _Counting(farm, self._settings.open_store(name), share)
-        counting = self._counting[name]
-        if not counting.counter.uses(block.channels):
-            raise BadMessage(f"no channel of an indicator among {', '.join(block.channels)[:200]}")
-        counting.counter.add(block)
-        for window in range(block.time_us.min() // WINDOW_US, block.time_us.max() // WINDOW_US + 1):
-            opened = _OpenWindow(record.source, record.offset, now_s)
-            counting.open.setdefault(
-                (block.turbine, window * WINDOW_US), opened
-            ).last_block_s = now_s
+    def _sorted_out(
+        self, records: list[Record]
+    ) -> tuple[
+        dict[str, list[tuple[Record, Message | OffGrid]]], dict[str, list[tuple[Record, LoadBlock]]]
+    ]:
+        """By farm. A bad message goes to dead letters, and a misplaced one to its partition."""
+        observations, blocks = defaultdict(list), defaultdict(list)
+        for record in records:
+            try:
+                item = self._accepted(record)
+            except BadMessage as error:
+                self._reject(record, str(error))
+                continue
+            message = item.message if isinstance(item, OffGrid) else item
+            place = record.source.topic, message.farm, message.turbine
+            if record.source.partition != (home := self._home(*place)):
+                # Kafka clients differ in how they hash a key.
+                self._send([Outgoing(place[0], message_key(*place), record.payload or b"")], home)
+            elif isinstance(message, LoadMessage):
+                blocks[message.farm].append((record, message.block))
+            else:
+                observations[message.farm].append((record, item))
+                if isinstance(item, OffGrid):
+                    self._reject(record, str(item))
+        return observations, blocks
+
+    def _send(self, messages: Iterable[Outgoing], partition: int | None = None) -> None:
+        self._fence()
+        for message in messages:
+            self._producer.send(*message, partition=partition)
 
     def _reject(self, record: Record, reason: str) -> None:
         (topic, partition), offset = record.source, record.offset
@@ -126,97 +167,79 @@ class Processor:
         self._producer.send(Topic.DEAD_LETTERS, None, letter)
         self._status.dead_letter(topic, partition, offset, reason)
 
-    def take_in(self, records: list[Record], now_s: float) -> None:
-        """Store the observations and buffer the samples."""
-        by_farm: dict[str, list[Message]] = defaultdict(list)
-        for record in records:
-            topic = record.source.topic
-            try:
-                message = self._accepted(record)
-                home = self._home(topic, message.farm, message.turbine)
-                if record.source.partition != home:
-                    # Kafka clients differ in how they hash a key.
-                    key = message_key(topic, message.farm, message.turbine)
-                    self._producer.send(topic, key, record.payload or b"", partition=home)
-                elif topic == Topic.LOADS:
-                    self._count(message, record, now_s)
-                else:
-                    by_farm[message.farm].append(message)
-                    reporter = message.turbine if topic == Topic.SCADA else None
-                    self.farms[message.farm].expect(
-                        message.time_us, reporter, record.source, record.offset, now_s
-                    )
-            except BadMessage as error:
-                self._reject(record, str(error))
-        with _side_by_side() as pool:
-            stored = pool.map(
-                lambda name: self.farms[name].observe(messages.rows_of(by_farm[name])), by_farm
-            )
-            list(stored)  # raises what they raised
-        self._summarise(now_s)
-        self._producer.flush()
-        self._status.received(record.source.topic for record in records)
-
-    def _summarise(self, now_s: float) -> None:
-        for name, counting in self._counting.items():
-            if not counting.open:
-                continue
-            by_age = sorted(counting.open, key=lambda key: counting.open[key].last_block_s)
-            quiet = sum(
-                now_s - each.last_block_s >= self._settings.grace_s
-                for each in counting.open.values()
-            )
-            counted = counting.counter.take(
-                close=by_age[: max(quiet, len(by_age) - _MOST_OPEN_WINDOWS)]
-            )
-            for _, summary in messages.encode_summaries(name, counted.loads, counted.fast_scada):
-                self._producer.send(*summary, partition=self._home(Topic.SUMMARIES, name, None))
+    def _count(self, name: str, blocks: list[tuple[Record, LoadBlock]], now_s: float) -> None:
+        def publish(summaries: list[Outgoing]) -> None:
+            self._send(summaries, self._home(Topic.SUMMARIES, name, None))
             self._producer.flush()
-            counted.stored()
-            counting.open = {key: counting.open[key] for key in counting.counter.open_windows()}
 
-    def settle(self, now_s: float, may_go_on: Callable[[], bool]) -> None:
-        # One farm's backlog at a time, so that no farm's fresh windows wait long.
-        behind = [name for name, live in self.farms.items() if live.state.pending]
-        self._turn += 1
-        turn = behind[self._turn % len(behind)] if behind else None
+        if name in self._uncounted:
+            return
+        try:
+            if name not in self._leaders:
+                share = _SAMPLE_BYTES // min(len(self._settings.farms), _SHARING_FARMS)
+                farm = self._settings.farms[name]
+                self._leaders[name] = Leaders(farm, self._store(name), self._fetch, share)
+            for record, block in blocks:
+                try:
+                    self._leaders[name].add(record, block, now_s)
+                except BadMessage as error:
+                    self._reject(record, str(error))
+            for record in self._leaders[name].count(now_s - self._settings.grace_s, publish):
+                self._reject(record, _UNPLACED)
+        except InputError as error:
+            held = self._leaders.pop(name).held_offsets() if name in self._leaders else {}
+            offsets = lowest(held, *({record.source: record.offset} for record, _ in blocks))
+            self._uncounted[name] = now_s + READ_AGAIN_S, offsets
+            self._status.farm_failed(name, error)
 
-        def advance(name: str) -> Progress | None:
-            return self.farms[name].advance(now_s, name == turn) if may_go_on() else None
+    def _isolate(self, errors: Mapping[str, BaseException], now_s: float) -> None:
+        """An outage is everyone's. Any other failure is only its farm's."""
+        for error in errors.values():
+            if isinstance(error, OSError | KafkaError | ReadAgain):
+                raise error
+        for name, error in errors.items():
+            self.farms[name].failed(error, now_s)
+            self._status.farm_failed(name, error)
 
-        with _side_by_side() as pool:
-            busy = {
-                name: pool.submit(advance, name)
-                for name, live in self.farms.items()
-                if live.has_work(now_s)
-            }
-            for name, live in self.farms.items():
-                progress = busy[name].result() if name in busy else advance(name)
-                if not may_go_on():
-                    return
-                if progress:
-                    self._status.settled(name, progress.new_rows, live.state.extent.end_us)
-                self._watch.after_settling(name, progress is not None, now_s)
+    def _in_turn(self, task: Callable[[str], object], now_s: float) -> None:
+        for name in self.farms:
+            self._status.note_alive()
+            try:
+                task(name)
+            except Exception as error:
+                self._isolate({name: error}, now_s)
+
+    def _catch_up(self, now_s: float) -> None:
+        for retry_at_s, offsets in self._uncounted.values():
+            if now_s >= retry_at_s:
+                raise ReadAgain(offsets, lambda: None)
+        self._in_turn(lambda name: self.farms[name].look_for_work(now_s), now_s)
+        busy = {name: each.pipeline for name, each in self.farms.items() if each.has_backlog}
+        before = {name: pipeline.state.extent for name, pipeline in busy.items()}
+        errors = catch_up(busy, _BUDGET)
+        self._isolate(errors, now_s)
+        for name in busy.keys() - errors.keys():
+            self.farms[name].caught_up()
+            self._status.settled(name, busy[name].store, before[name], busy[name].state.extent)
+        self._in_turn(lambda name: self._watch.after_settling(name, name in busy, now_s), now_s)
         self._watch.after_step(now_s)
+        if due := self._watch.due_for_summaries(now_s):
+            self._isolate(catch_up({due: self.farms[due].pipeline}, Budget()), now_s)
+
+    @property
+    def has_backlog(self) -> bool:
+        return any(each.has_backlog for each in self.farms.values())
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether it has farms and can settle none of them."""
+        return bool(self.farms) and all(each.problem for each in self.farms.values())
 
     def close(self) -> None:
         self._watch.close()
 
-    @property
-    def has_backlog(self) -> bool:
-        return any(live.state.pending for live in self.farms.values())
-
-    def safe_offsets(self, next_offsets: Mapping[Source, int]) -> dict[Source, int]:
-        """Where to start again so that nothing that is only in memory would be lost."""
-        safe = dict(next_offsets)
-        held = [each for live in self.farms.values() for each in live.held_offsets()]
-        for counting in self._counting.values():
-            held += [(window.source, window.first_offset) for window in counting.open.values()]
-        for source, offset in held:
-            assert isinstance(source, Source)
-            safe[source] = min(safe[source], offset)
-        return safe
-
     def hand_over(self) -> None:
-        for live in self.farms.values():
-            renew_lease(live.store, seconds=0)
+        """Leave nothing stale that can be scored at once, and the farms free for a `run`."""
+        catch_up({name: x.pipeline for name, x in self.farms.items() if not x.problem}, _BUDGET)
+        for each in self.farms.values():
+            renew_lease(each.store, seconds=0)

@@ -5,11 +5,10 @@ import logging
 import sys
 import time
 from collections import Counter as Tally
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-import polars as pl
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
     CollectorRegistry,
@@ -19,7 +18,11 @@ from prometheus_client import (
     generate_latest,
 )
 
-from flightleader.web import Response
+from flightleader.base.clock import WINDOWS_PER_DAY, Span
+from flightleader.base.errors import InputError
+from flightleader.delivery.web import Response
+from flightleader.schema.ledger import LEDGER
+from flightleader.store.base import Store
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +68,7 @@ class Status:
             "windows", "Ledger rows, as first settled", ["farm", "source"], **common
         )
         self._settled = Gauge("settled_until_seconds", "The ledger's end", ["farm"], **common)
+        self._failing = Gauge("farm_failing", "1 while it can't be settled", ["farm"], **common)
         self._dead_letters = Counter("dead_letters", "Rejected", ["topic"], **common)
         self._failures = Counter("write_failures", "Steps to be retried", ["target"], **common)
         self._fetched_again = Counter("refetched_messages", "Fetched by offset", **common)
@@ -75,13 +79,6 @@ class Status:
 
     def note_alive(self) -> None:
         self._alive_s = time.monotonic()
-
-    def counting_as_alive(self, check: Callable[[], bool]) -> Callable[[], bool]:
-        def checked() -> bool:
-            self.note_alive()
-            return check()
-
-        return checked
 
     def lag(self, messages: Mapping[Any, int]) -> None:
         self.lag_messages = sum(messages.values())
@@ -94,10 +91,21 @@ class Status:
         for topic, count in Tally(topics).items():
             self._messages.labels(topic).inc(count)
 
-    def settled(self, farm: str, new_rows: pl.DataFrame | None, until_us: int) -> None:
-        self._settled.labels(farm).set(until_us / 1e6)
-        for source, count in () if new_rows is None else new_rows["source"].value_counts().rows():
-            self._windows.labels(farm, source).inc(count)
+    def settled(self, farm: str, store: Store, before: Span, extent: Span) -> None:
+        self._failing.labels(farm).set(0)
+        self._settled.labels(farm).set(extent.end_us / 1e6)
+        gained = Span(before.end_us, extent.end_us)
+        if 0 < gained.windows <= WINDOWS_PER_DAY:
+            for source, count in store.read(LEDGER, gained)["source"].value_counts().rows():
+                self._windows.labels(farm, source).inc(count)
+
+    def farm_failed(self, farm: str, error: BaseException) -> None:
+        self._failing.labels(farm).set(1)
+        log.error(
+            "a farm failed and will be tried again; the others go on",
+            extra={"farm": farm, "cause": str(error)},
+            exc_info=None if isinstance(error, InputError) else error,
+        )
 
     def dead_letter(self, topic: str, partition: int, offset: int, reason: str) -> None:
         self.dead_letters += 1

@@ -8,60 +8,51 @@ from dataclasses import dataclass
 import msgspec
 import polars as pl
 
-from flightleader.alerts.tables import PIPELINE
-from flightleader.clock import WINDOW_US, Span, to_datetime
+from flightleader.base.clock import DAY_US, HOUR_US, WINDOW_US, Span, to_datetime
+from flightleader.config.farm import Farm
 from flightleader.delivery.courier import Courier
-from flightleader.errors import InputError
-from flightleader.jobs.alerting import TOPIC, Alerter
-from flightleader.jobs.live_farm import LiveFarm
-from flightleader.jobs.summaries import write_summaries
-from flightleader.store.base import Store
+from flightleader.messages.topics import Topic
+from flightleader.schema.alerts import PIPELINE
 from flightleader.stream.producer import Producer
+from flightleader.stream.service.alerting import TOPIC, Alerter
+from flightleader.stream.service.owned_farm import OwnedFarm
 from flightleader.stream.service.status import Status
-from flightleader.stream.topics import Topic
 
 log = logging.getLogger(__name__)
 
 _BEAT_S = 60.0
 _SUMMARIES_S = 3600.0
 _CALM_S = 5.0
-_HOUR_US = 3_600_000_000
+_RULES_READ_US = 8 * DAY_US  # a rule's period is a week at most
 
 
 @dataclass
 class _Watched:
-    live: LiveFarm
-    store: Store  # without the cache, for tables that settling doesn't use
-    alerter: Alerter
+    owned: OwnedFarm
     changed_s: float
     summarised_s: float
+    dead_letters: int
+    alerter: Alerter | None = None  # None while the farm fails
     end_us: int = -1  # of the ledger, and when that last moved
     grew_s: float = 0.0
     basis: tuple[int, str | None] | None = None  # of the last summaries
     beat_at_s: float = float("-inf")
-    dead_letters: int = 0
+
+    @property
+    def undelivered(self) -> int:
+        return len(self.alerter.outbox) if self.alerter else 0
 
 
 class Watch:
     def __init__(
-        self,
-        farms: Mapping[str, tuple[LiveFarm, Store]],
-        producer: Producer,
-        status: Status,
-        grace_s: float,
+        self, farms: Mapping[str, OwnedFarm], producer: Producer, status: Status, grace_s: float
     ) -> None:
         self._producer, self._status, self._grace_s = producer, status, grace_s
         self._courier = Courier[tuple[str, tuple[str, str, str]]]()
+        now_s = time.monotonic()
         self._farms = {
-            name: _Watched(
-                live,
-                store,
-                Alerter(live.farm, live.store),
-                time.monotonic(),
-                time.monotonic() - _SUMMARIES_S,
-                dead_letters=status.dead_letters,
-            )
-            for name, (live, store) in farms.items()
+            name: _Watched(owned, now_s, now_s - _SUMMARIES_S, status.dead_letters)
+            for name, owned in farms.items()
         }
 
     def close(self) -> None:
@@ -69,24 +60,34 @@ class Watch:
 
     def after_settling(self, name: str, changed: bool, now_s: float) -> None:
         watched, now_us = self._farms[name], time.time_ns() // 1000
-        live, beat = watched.live, now_s >= watched.beat_at_s
-        if changed:
-            watched.changed_s = now_s
-        if live.state.extent.end_us != watched.end_us:
-            watched.end_us, watched.grew_s = live.state.extent.end_us, now_s
-        if (changed or beat) and not live.state.pending:
-            # A farm is silent only if none of its frames may be waiting to be read either.
-            quiet = now_s - watched.grew_s >= _BEAT_S + self._grace_s and not self._status.scada_lag
-            silent_until_us = now_us - WINDOW_US // 2 - int(self._grace_s * 1e6) if quiet else 0
-            watched.alerter.evaluate(live.bundle, live.state.extent, now_us, silent_until_us)
-        self._send(name, watched)
+        beat = now_s >= watched.beat_at_s
+        if watched.owned.problem:
+            watched.alerter = None
+        else:
+            pipeline = watched.owned.pipeline
+            watched.alerter = watched.alerter or Alerter(pipeline.farm, pipeline.store)
+            watched.changed_s = now_s if changed else watched.changed_s
+            if pipeline.state.extent.end_us != watched.end_us:
+                watched.end_us, watched.grew_s = pipeline.state.extent.end_us, now_s
+            # The newest windows are scored first, so alerts go on during most of a re-score.
+            read = Span(watched.end_us - _RULES_READ_US, watched.end_us)
+            is_behind = watched.owned.has_backlog and any(map(read.overlaps, pipeline.backlog))
+            if (changed or beat) and not is_behind:
+                silent_us = self._silent_until_us(watched, now_s, now_us)
+                watched.alerter.evaluate(pipeline.bundle, pipeline.state.extent, now_us, silent_us)
+            self._send(name, watched.owned.farm, watched.alerter)
         if beat:
-            self._beat(watched, live.state.extent, now_us)
             watched.beat_at_s = now_s + _BEAT_S
+            self._beat(watched, now_us)
 
-    def _send(self, name: str, watched: _Watched) -> None:
-        receivers, on_topic = watched.live.farm.config.alerts.receivers, set()
-        for delivery in watched.alerter.outbox:
+    def _silent_until_us(self, watched: _Watched, now_s: float, now_us: int) -> int:
+        # A farm is silent only if none of its frames may be waiting to be read either.
+        quiet = now_s - watched.grew_s >= _BEAT_S + self._grace_s and not self._status.scada_lag
+        return now_us - WINDOW_US // 2 - int(self._grace_s * 1e6) if quiet else 0
+
+    def _send(self, name: str, farm: Farm, alerter: Alerter) -> None:
+        receivers, on_topic = farm.config.alerts.receivers, set()
+        for delivery in alerter.outbox:
             if receiver := receivers.get(delivery.receiver):
                 self._courier.offer(
                     (name, delivery.key), delivery.receiver, receiver, delivery.notice
@@ -98,36 +99,36 @@ class Watch:
                 on_topic.add(delivery.key)
         if on_topic:
             self._producer.flush()
-            watched.alerter.delivered(on_topic)
+            alerter.delivered(on_topic)
 
-    def _beat(self, watched: _Watched, extent: Span, now_us: int) -> None:
+    def _beat(self, watched: _Watched, now_us: int) -> None:
         row = {
             "time": to_datetime(now_us - now_us % 60_000_000),
-            "data_age_s": None if extent.is_empty else (now_us - extent.end_us) / 1e6,
+            "data_age_s": (now_us - watched.end_us) / 1e6 if watched.end_us > 0 else None,
             "lag_messages": self._status.lag_messages,
             "dead_letters": self._status.dead_letters - watched.dead_letters,
-            "undelivered_alerts": len(watched.alerter.outbox),
+            "undelivered_alerts": watched.undelivered,
         }
-        watched.store.upsert(PIPELINE, pl.DataFrame([row], PIPELINE.schema))
+        watched.owned.store.upsert(PIPELINE, pl.DataFrame([row], PIPELINE.schema))
         watched.dead_letters = self._status.dead_letters
 
     def after_step(self, now_s: float) -> None:
         for name, key in self._courier.finished():
-            self._farms[name].alerter.delivered({key})
-        self._status.undelivered(sum(len(each.alerter.outbox) for each in self._farms.values()))
-        # These read a farm's whole history, so one farm at a time gets them, best in a lull.
+            if alerter := self._farms[name].alerter:
+                alerter.delivered({key})
+        self._status.undelivered(sum(each.undelivered for each in self._farms.values()))
+
+    def due_for_summaries(self, now_s: float) -> str | None:
+        """These read a farm's whole history, so one farm at a time gets them, best in a lull."""
         calm = all(now_s - each.changed_s >= _CALM_S for each in self._farms.values())
-        for watched in self._farms.values():
-            state = watched.live.state
+        for name, watched in self._farms.items():
+            if watched.owned.problem or watched.owned.has_backlog:
+                continue
             # Anew for each hour of data, which a backfill may bring within seconds.
-            basis = state.extent.end_us // _HOUR_US, state.model_version
+            basis = watched.end_us // HOUR_US, watched.owned.pipeline.state.model_version
             age_s, changed = now_s - watched.summarised_s, watched.changed_s > watched.summarised_s
             due = age_s >= _SUMMARIES_S * (1 if calm else 2) or (calm and basis != watched.basis)
-            if due and changed and not state.pending:
+            if due and changed:
                 watched.summarised_s, watched.basis = now_s, basis
-                try:
-                    write_summaries(watched.live.farm, watched.store)
-                except InputError as error:  # one farm's settings must not stop the others
-                    about = {"farm": watched.live.farm.config.name, "cause": str(error)}
-                    log.error("health and availability were not updated", extra=about)
-                return
+                return name
+        return None

@@ -12,17 +12,16 @@ import pytest
 import yaml
 
 from flightleader import demo
-from flightleader.alerts.tables import ALERTS, PIPELINE
+from flightleader.api import run_job
+from flightleader.base.clock import DAY_US, Span
+from flightleader.base.feedback import Feedback
 from flightleader.boards.grafana import DATA_SOURCE_UID
 from flightleader.boards.grafana.__main__ import generated_files
-from flightleader.clock import DAY_US, Span
-from flightleader.feedback import Feedback
-from flightleader.jobs.lifetime import lifetimes_of
-from flightleader.jobs.results import Results
-from flightleader.jobs.run import run_job
-from flightleader.jobs.summaries import write_summaries
-from flightleader.ledger.ranking import TOTALS, TOTALS_SPAN, breakdown
+from flightleader.ledger.ranking import breakdown
+from flightleader.queries.results import Results, lifetimes_of
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.alerts import ALERTS, PIPELINE
+from flightleader.schema.ledger import TOTALS, TOTALS_SPAN
 from flightleader.store.locations import open_store
 from tests.farms import edit_yaml
 from tests.grafana_queries import BOARDS, ROOT, expanded, panel, queries
@@ -108,7 +107,6 @@ def shown(influx, tmp_path_factory):
     farm, url = load_farm(farm_file), f"{influx.url}/boards"
     store = open_store(url, farm.config.name, create=True)
     results = run_job(farm, store, Feedback())
-    write_summaries(farm, store)
     alerts = {"time": today, "rule": "overload", "subject": [ODD, LEADER], "turbine": [ODD, LEADER]}
     store.upsert(ALERTS, ALERTS.conform(pl.DataFrame(alerts | {"state": ["firing", "resolved"]})))
     return Shown(results, url)

@@ -1,0 +1,39 @@
+"""The damage of the last hours, over the fleet's median or the design's."""
+
+import numpy as np
+import polars as pl
+
+from flightleader.alerts.kinds import Kind, View
+from flightleader.alerts.parts import (
+    designed,
+    indicators,
+    lacks_design,
+    lacks_indicator,
+    moving_sum,
+    period_windows,
+)
+from flightleader.base.arrays import Floats
+from flightleader.base.circular import row_median
+from flightleader.base.clock import Span
+from flightleader.config.alerts import Rule
+
+
+def _read(view: View, rule: Rule, span: Span, indicator: str) -> Floats:
+    windows = period_windows(rule)
+    damage = view.ledger(span.widened(windows - 1, 0), indicator, pl.col("damage"))
+    sums = moving_sum(damage, windows)
+    if rule.against == "design":
+        return sums / (windows * view.lifetime(indicator, "design_damage_per_window"))
+    return np.asarray(sums / np.maximum(row_median(sums), 1e-300)[:, None])
+
+
+KIND = Kind(
+    "damage_rate",
+    _read,
+    "{period_h:g} h of damage is {value:.2f} times the {against}'s, limit {limit:g}",
+    clears_share=0.8,
+    signals=lambda farm, rule: (designed if rule.against == "design" else indicators)(farm, rule),
+    lacks=lambda farm, rule: (lacks_design if rule.against == "design" else lacks_indicator)(
+        farm, rule
+    ),
+)

@@ -1,0 +1,17 @@
+"""1 in a window with an emergency stop."""
+
+import polars as pl
+
+from flightleader.alerts.kinds import Kind, View
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import Span
+from flightleader.config.alerts import Rule
+from flightleader.schema.ledger import WINDOWS
+
+
+def _read(view: View, _: Rule, span: Span, __: str) -> Floats:
+    rows = view.rows.read(WINDOWS, span, ["load_case"])
+    return view.on_grid(span, rows, pl.col("load_case") == "emergency")
+
+
+KIND = Kind("emergency_stop", _read, "emergency stop", limit=1, highest=1)

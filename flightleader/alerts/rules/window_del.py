@@ -1,0 +1,24 @@
+"""A window's DEL, unless it is imputed."""
+
+import polars as pl
+
+from flightleader.alerts.kinds import Kind, View
+from flightleader.alerts.parts import indicators, lacks_indicator
+from flightleader.base.arrays import Floats
+from flightleader.base.clock import Span
+from flightleader.config.alerts import Rule
+
+
+def _read(view: View, _: Rule, span: Span, indicator: str) -> Floats:
+    return view.ledger(span, indicator, pl.when(pl.col("source") != "imputed").then("del"))
+
+
+KIND = Kind(
+    "del",
+    _read,
+    "DEL {value:.5g} {unit}, limit {limit:.5g} {unit}",
+    clears_share=0.9,
+    signals=indicators,
+    lacks=lacks_indicator,
+    needs_indicator=True,
+)

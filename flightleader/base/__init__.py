@@ -1,0 +1,1 @@
+"""Errors, time, units and progress: what every other package uses."""

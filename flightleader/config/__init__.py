@@ -1,0 +1,1 @@
+"""farm.yaml as typed settings, a module for each section."""

@@ -1,0 +1,71 @@
+"""The `indicators` section of farm.yaml: which loads are counted, and from which channels."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from flightleader.config.section import Section
+
+
+class _Scaled(Section):
+    """Load = gain × reading + offset."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+
+    @field_validator("gain")
+    @classmethod
+    def _not_zero(cls, gain: float) -> float:
+        if gain == 0:
+            raise ValueError("a gain of 0 would erase the signal")
+        return gain
+
+
+class Gauge(_Scaled):
+    channel: str = Field(min_length=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"channel": given} if isinstance(given, str | int) else given
+
+
+class TowerBending(Section):
+    """A moment that turns with the nacelle, from two gauges that are fixed to the tower."""
+
+    direction: Literal["fore_aft", "side_side"]
+    north_south: Gauge  # positive when a north wind bends the tower
+    east_west: Gauge  # positive when an east wind does
+    yaw: str = Field(default="nacelle_direction", min_length=1)  # degrees clockwise from north
+    yaw_offset_deg: float = 0.0  # added to `yaw`
+
+    @model_validator(mode="after")
+    def _three_channels(self) -> Self:
+        if len({self.north_south.channel, self.east_west.channel, self.yaw}) < 3:
+            raise ValueError("north_south, east_west and yaw must be three different channels")
+        return self
+
+
+class Indicator(_Scaled):
+    wohler_m: float = Field(ge=1, le=25)
+    unit: str = ""
+    # A load outside these limits can only come from a faulty gauge.
+    valid_min: float | None = None
+    valid_max: float | None = None
+    channel: str | None = Field(default=None, min_length=1)  # by default the indicator's name
+    tower: TowerBending | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.channel and self.tower:
+            raise ValueError("give either channel or tower, not both")
+        low, high = self.valid_min, self.valid_max
+        if low is not None and high is not None and low >= high:
+            raise ValueError("valid_min must be below valid_max")
+        return self
+
+    def channels(self, name: str) -> tuple[str, ...]:
+        """The high-rate channels from which the indicator called `name` is made."""
+        if self.tower:
+            return self.tower.north_south.channel, self.tower.east_west.channel, self.tower.yaw
+        return (self.channel or name,)

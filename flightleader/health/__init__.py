@@ -1,0 +1,1 @@
+"""Slow signals, such as temperatures, against their own past."""

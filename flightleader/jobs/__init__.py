@@ -1,1 +1,0 @@
-"""The steps that join readers, the core and a store."""

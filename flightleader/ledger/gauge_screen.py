@@ -1,0 +1,101 @@
+"""Telling a failing gauge from a hard window, by what sound gauges read in like conditions.
+
+Two yardsticks come from training: the usual DEL for a window's conditions, and the envelope, which
+is the DEL that one window in a thousand exceeds. A real gust can pass either, so a window is
+doubted only if it is far above the usual and would also weigh in the total, or if that lasts.
+"""
+
+import numpy as np
+
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.ledger.measurements import FROZEN_WINDOWS, Measurements
+from flightleader.models.bundle import GaugeScreen, IndicatorModel
+from flightleader.models.clipped import log_del, outside_training
+from flightleader.models.features import Features, matrix
+from flightleader.models.inference import Graphs
+from flightleader.wind.grid import in_constant_run, near, shifted
+from flightleader.wind.states import State
+
+_SCATTERS = 4  # chance takes one window in 30,000 this many standard deviations above the usual
+# One such window does the damage of 15 at the envelope: it could change the leader's total.
+_DAMAGE_BEYOND_ENVELOPE = 15.0
+# No gust lasts 40 minutes. Well past the limit for so long is a fault, however small the load.
+_LASTING_WINDOWS, _LASTING_OVER_LIMIT = 4, 1.5
+_WILD_RATIO = 8.0  # near a slipped decimal, and past any load that a structure would survive
+_WORKING_SHARE = 0.2  # of the envelope; under it, a gauge's resolution may hide the load
+# Starts, stops and storms are too rare for the envelope to hold them. An emergency stop swings
+# about twice as far as the others.
+_ALLOWANCE, _EMERGENCY_ALLOWANCE = 1.5, 2.5
+_FAULT_WINDOWS = 3  # a fault comes and goes, so this near to one a high window is part of it
+
+# A window's flag depends on this many before and after it. The last one tells a spike from a fault.
+REACH_WINDOWS = max(FROZEN_WINDOWS, _LASTING_WINDOWS) - 1 + _FAULT_WINDOWS + 1
+
+
+def _unlike_conditions(
+    dels: Floats,
+    states: Ints,
+    screen: GaugeScreen,
+    graphs: Graphs,
+    features: Features,
+    gauge_ratio: float,
+    wohler_m: float,
+) -> Mask:
+    relation, envelope = screen.usual_del, screen.envelope_del
+    if envelope is None:
+        return np.zeros(dels.shape, dtype=bool)
+    if relation is None:
+        return dels > _WILD_RATIO * envelope
+    reported = dels > 0
+    inputs = matrix(features, relation.features, reported)
+    usual, familiar = np.full(dels.shape, np.nan), np.zeros(dels.shape, dtype=bool)
+    usual[reported] = np.exp(log_del(relation, graphs, inputs))
+    familiar[reported] = ~outside_training(relation, inputs)
+    ratio = dels / usual
+    limit = np.maximum(gauge_ratio, np.exp(_SCATTERS * np.array(screen.log_scatter)))[states]
+
+    outweighs = dels > envelope * _DAMAGE_BEYOND_ENVELOPE ** (1 / wohler_m)
+    far_above = ratio > _LASTING_OVER_LIMIT * limit
+    lasting = far_above & in_constant_run(far_above.astype(float), _LASTING_WINDOWS)
+    high = ((ratio > limit) & outweighs) | lasting | (ratio > _WILD_RATIO * limit)
+    # A gust or a wave is real if another leader felt it too, at least half as much in logarithms.
+    raised = ratio > np.sqrt(limit)
+    high &= raised.sum(axis=1, keepdims=True) - raised == 0
+    # Low readings have no gust to be told from, but a short stop lowers a DEL: hence the square.
+    dead = (
+        (states == State.PRODUCTION) & (ratio < 1 / limit**2) & (usual > _WORKING_SHARE * envelope)
+    )
+    steady = familiar & (states <= State.PARKED)
+    failing = steady & (high | dead)
+    # A start, a stop or a storm may be far above the usual, unless the gauge is failing already.
+    allowed = (
+        np.where(states == State.EMERGENCY, _EMERGENCY_ALLOWANCE, _ALLOWANCE)
+        * gauge_ratio
+        * envelope
+    )
+    beyond = (dels > allowed) & (familiar | (dels > _WILD_RATIO * envelope))
+    within_fault = near(failing | beyond, _FAULT_WINDOWS, _FAULT_WINDOWS) & (ratio > limit)
+    return np.asarray(failing | beyond | within_fault)
+
+
+def screened(
+    measured: Measurements,
+    states: Ints,
+    features: Features,
+    model: IndicatorModel,
+    graphs: Graphs,
+    gauge_ratio: float,
+) -> Measurements:
+    """With the checks against what a sound gauge reads in the same conditions."""
+    screen, wohler_m = model.screen, model.wohler_m
+    failed = _unlike_conditions(
+        measured.dels, states, screen, graphs, features, gauge_ratio, wohler_m
+    )
+    if screen.load_bounds:
+        low, high = screen.load_bounds
+        measured = measured.flagging(
+            (measured.least < low) | (measured.most > high), "failing_gauge"
+        )
+    marks = failed.astype(float)
+    repeated = (shifted(marks, 1) == 1) | (shifted(marks, -1) == 1)
+    return measured.flagging(failed & repeated, "failing_gauge").flagging(failed, "spike")

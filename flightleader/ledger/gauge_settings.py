@@ -1,0 +1,87 @@
+"""A stored DEL and the settings that it was made with, which may have changed since.
+
+The samples are gone by then. Another gain or offset can still be applied. With any other change,
+the DEL is of something else, and is flagged.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from flightleader.config.indicators import Indicator
+from flightleader.schema.observations import LOADS
+
+_LINEAR = {"gain": 1.0, "offset": 0.0}
+
+
+class _Stamp(msgspec.Struct):
+    gain: float = 1.0
+    offset: float = 0.0
+
+
+def _settings(name: str, indicator: Indicator, origin: str) -> dict[str, Any]:
+    if origin != "counted":
+        return {"unit": indicator.unit}
+    used = indicator.model_dump(include={"unit", "tower", *_LINEAR}, exclude_defaults=True)
+    return used if indicator.tower else used | {"channel": indicator.channel or name}
+
+
+def stamped(loads: pl.DataFrame, indicators: Mapping[str, Indicator]) -> pl.DataFrame:
+    """Rows that don't say how they were made are taken as made with today's settings."""
+    stamps = {
+        f"{origin} {name}": json.dumps(_settings(name, indicator, origin), sort_keys=True)
+        for name, indicator in indicators.items()
+        for origin in ("counted", "imported")
+    }
+    kind = pl.concat_str("origin", "indicator", separator=" ")
+    today = kind.replace_strict(stamps, default=None, return_dtype=pl.String)
+    return LOADS.conform(loads).with_columns(pl.col("read_with").fill_null(today))
+
+
+def is_stamp(text: str) -> bool:
+    try:
+        stamp = msgspec.json.decode(text, type=_Stamp)
+    except msgspec.DecodeError:
+        return False
+    return stamp.gain != 0
+
+
+def changed_since(stamp: str | None, origin: str, name: str, indicator: Indicator) -> list[str]:
+    """The settings that differ and can't be applied afterwards."""
+    now = _settings(name, indicator, origin)
+    then = json.loads(stamp) if stamp else now
+    return sorted(key for key in {*now, *then} - set(_LINEAR) if now.get(key) != then.get(key))
+
+
+def _rescaled(rows: pl.DataFrame, then: dict[str, Any], now: Indicator) -> pl.DataFrame:
+    if (then["gain"], then["offset"]) == (now.gain, now.offset):
+        return rows
+    factor = now.gain / then["gain"]
+
+    def load(old: pl.Expr) -> pl.Expr:
+        return (old - float(then["offset"])) * float(factor) + now.offset
+
+    least, most = ("min", "max") if factor > 0 else ("max", "min")
+    return rows.with_columns(
+        pl.col("del", "std") * abs(factor),
+        pl.col("skew") * (1 if factor > 0 else -1),
+        pl.col("residue").list.eval(load(pl.element())),
+        mean=load(pl.col("mean")),
+        min=load(pl.col(least)),
+        max=load(pl.col(most)),
+    )
+
+
+def as_configured(loads: pl.DataFrame, name: str, indicator: Indicator) -> pl.DataFrame:
+    """One indicator's rows, in any order."""
+    parts = [loads.clear()]
+    for (origin, stamp), rows in loads.partition_by("origin", "read_with", as_dict=True).items():
+        if changed_since(stamp, origin, name, indicator):
+            rows = rows.with_columns(flag=pl.lit("other_settings"))
+        elif stamp and origin == "counted":
+            rows = _rescaled(rows, _LINEAR | json.loads(stamp), indicator)
+        parts.append(rows)
+    return pl.concat(parts)

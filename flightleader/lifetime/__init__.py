@@ -1,0 +1,1 @@
+"""Life used and remaining."""

@@ -1,0 +1,235 @@
+"""The damage that a model expects in a wind climate, from its relations to the inflow alone."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import gamma
+
+import numpy as np
+import polars as pl
+
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.clock import WINDOW_S, WINDOW_US, Span
+from flightleader.base.errors import InputError
+from flightleader.config.farm import TurbineType
+from flightleader.config.layout import Layout
+from flightleader.config.lifetime import WIND_CLASSES, SiteWind
+from flightleader.models.bundle import Bundle, IndicatorModel
+from flightleader.models.estimate import PRODUCTION, estimate_dels
+from flightleader.models.features import WAKE, features_of
+from flightleader.schema.load_cases import PRODUCTION_CASES
+from flightleader.wind.conditions import Conditions
+from flightleader.wind.grid import Grid, Signals
+from flightleader.wind.inflow import Inflow
+from flightleader.wind.load_cases import load_cases
+from flightleader.wind.states import State
+from flightleader.wind.wakes import trace_wakes
+
+DIRECTIONS = 72  # bins, the first centred on north
+_BIN_DEG = 360 / DIRECTIONS
+_STRONGEST_M_S = 36
+_LONE_TURBINE = Layout(("alone",), np.zeros(1), np.zeros(1))
+# Three-point Gauss-Hermite, over the lognormal scatter of turbulence at one wind speed.
+_NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+_USUAL_SCATTER = 0.2
+_LEAST_BIN_WINDOWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """A window's damage, and the part of it from outside the training range. Turbines come last."""
+
+    damage: Floats
+    outside: Floats
+
+    def over(self, weights: Floats) -> "Expected":
+        """The mean, with `weights` on the leading axes."""
+        shares = weights / weights.sum()
+        return Expected(
+            np.tensordot(shares, self.damage, shares.ndim),
+            np.tensordot(shares, self.outside, shares.ndim),
+        )
+
+    @property
+    def share_outside(self) -> Floats:
+        return self.outside / self.damage
+
+
+def speed_edges(turbine: TurbineType, step_m_s: float = 1) -> Floats:
+    """No bin straddles cut-in or cut-out."""
+    steps = np.arange(0, _STRONGEST_M_S + step_m_s / 2, step_m_s)
+    return np.union1d(steps, [turbine.cut_in_m_s, turbine.cut_out_m_s])
+
+
+def weibull_shares(edges_m_s: Floats, mean_m_s: float, shape: float) -> Floats:
+    """The last bin takes in all stronger wind."""
+    above = np.exp(-((edges_m_s[:-1] * gamma(1 + 1 / shape) / mean_m_s) ** shape))
+    return np.asarray(-np.diff(above, append=0))
+
+
+def rose_shares(rose: list[float]) -> Floats:
+    """A rose of any number of sectors, in DIRECTIONS bins."""
+    parts = 2 * DIRECTIONS * len(rose)  # every edge of a sector or bin falls between two parts
+    fine = np.roll(np.repeat(rose, 2 * DIRECTIONS), -DIRECTIONS + len(rose))
+    return np.asarray(fine.reshape(DIRECTIONS, parts // DIRECTIONS).sum(axis=1) / fine.sum())
+
+
+def wind_counts(turbine: TurbineType, speed_m_s: Floats, direction_deg: Floats) -> Floats:
+    """Windows by speed and direction. One with no direction is spread over all of them."""
+    edges, known = speed_edges(turbine), ~np.isnan(speed_m_s)
+    speed: Ints = np.searchsorted(edges[1:-1], speed_m_s[known], side="right")
+    direction = np.nan_to_num(np.rint(direction_deg[known] / _BIN_DEG) % DIRECTIONS, nan=DIRECTIONS)
+    counts = np.zeros((len(edges) - 1, DIRECTIONS + 1))
+    np.add.at(counts, (speed, direction.astype(np.int64)), 1)
+    return np.asarray(counts[:, :-1] + counts[:, -1:] / DIRECTIONS)
+
+
+def site_shares(turbine: TurbineType, site: SiteWind, seen: Floats | None = None) -> Floats:
+    """By speed and direction. Without a rose, the directions are those of the counts in `seen`."""
+    speeds = weibull_shares(speed_edges(turbine), site.mean_wind_m_s, site.weibull_shape)
+    if site.rose or seen is None:
+        return np.outer(speeds, rose_shares(site.rose or [1]))
+    return np.outer(speeds, seen.sum(axis=0) / seen.sum())
+
+
+def _expected(
+    bundle: Bundle, indicator: str, turbine: TurbineType, layout: Layout, wind: Floats
+) -> Expected:
+    """`wind` has rows of direction, speed and turbulence. All turbines run when the wind allows."""
+    model, (direction_deg, speed_m_s, turbulence) = bundle.manifest.indicators[indicator], wind
+    grid = Grid(Span(0, len(speed_m_s) * WINDOW_US), layout.turbines)
+    in_range = (speed_m_s >= turbine.cut_in_m_s) & (speed_m_s < turbine.cut_out_m_s)
+    running = np.broadcast_to(in_range[:, None], grid.shape)
+    wakes = trace_wakes(layout, turbine.rotor_diameter_m, direction_deg, running)
+    states = np.where(running, State.PRODUCTION, State.PARKED)
+    cases, no_waves = load_cases(states, wakes.condition), np.full(len(speed_m_s), np.nan)
+    conditions = Conditions(
+        signals=Signals(grid, {}, *np.zeros((2, *grid.shape), dtype=bool)),
+        flag_bits=np.zeros_like(states),
+        states=states,
+        inflow=Inflow(direction_deg, speed_m_s, turbulence, wakes),
+        cases=cases,
+        assumed_states=states,
+        assumed_cases=cases,
+        wave_height_m=no_waves,
+        wave_direction_deg=no_waves,
+    )
+    estimate = estimate_dels(model, bundle.graphs, features_of(conditions, turbine), cases)
+    if np.isnan(estimate.dels).any():
+        raise InputError(
+            "its model has no relation to the wind alone. Add wind speed to the SCADA, and train"
+        )
+    damage = WINDOW_S * estimate.dels**model.wohler_m
+    return Expected(damage, damage * estimate.out_of_range)
+
+
+def _knows(model: IndicatorModel, cases: tuple[str, ...], names: tuple[str, ...]) -> bool:
+    """Whether a relation that needs no signal of the turbine's own takes one of these features."""
+    routes = (route for case in cases for route in model.routes.get(case, ()))
+    inputs = [model.relations[route.relation].features for route in routes]
+    inputs += [law.features for law in model.laws if law.part == PRODUCTION]
+    own = {"log_wind_speed", "own_wind"}
+    return any(set(each) & set(names) and own.isdisjoint(each) for each in inputs)
+
+
+def _require_turbulence(model: IndicatorModel) -> None:
+    if not _knows(model, PRODUCTION_CASES[:1], ("log_free_wind_std", "inflow_log_gusts")):
+        raise InputError(
+            "its model does not know the effect of turbulence. Add wind_speed_std to the SCADA, "
+            "and train"
+        )
+
+
+def _centres(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def _beyond_capture(model: IndicatorModel, speed_m_s: Floats, turbulence: Floats) -> Mask:
+    """Where the leaders have hardly run in wind of about that speed and at least that turbulence.
+
+    A format 1 relation's bounds are on each input alone, and so miss such pairs.
+    """
+    if not model.capture:  # as with relations fitted to simulations
+        return np.zeros(len(speed_m_s), dtype=bool)
+    speeds, percents, counts = np.array(model.capture).T
+    alike = (abs(speeds - speed_m_s[:, None]) <= 1.5) & (percents + 1 >= 100 * turbulence[:, None])
+    return np.asarray(alike @ counts < _LEAST_BIN_WINDOWS)
+
+
+@lru_cache(maxsize=64)
+def class_damage(bundle: Bundle, indicator: str, turbine: TurbineType, name: str) -> Expected:
+    """A lone turbine's mean window in Rayleigh wind with IEC 61400-1's normal turbulence."""
+    model = bundle.manifest.indicators[indicator]
+    _require_turbulence(model)
+    (mean_m_s, reference), edges = WIND_CLASSES[name], speed_edges(turbine, 0.25)
+    speed = _centres(edges)
+    wind = np.array([np.zeros_like(speed), speed, reference * (0.75 + 5.6 / speed)])
+    by_speed = _expected(bundle, indicator, turbine, _LONE_TURBINE, wind)
+    running = (speed >= turbine.cut_in_m_s) & (speed < turbine.cut_out_m_s)
+    unseen = running & _beyond_capture(model, speed, wind[2])
+    outside = np.where(unseen[:, None], by_speed.damage, by_speed.outside)
+    return Expected(by_speed.damage, outside).over(weibull_shares(edges, mean_m_s, 2))
+
+
+def _turbulence(model: IndicatorModel, speed_m_s: Floats, at_15_m_s: float | None) -> Floats:
+    """By node and speed: as the leaders saw it, or with IEC 61400-1's trend through `at_15_m_s`."""
+    count, log = pl.col("count"), (pl.col("percent").clip(1) / 100).log()
+    mean = (log * count).sum() / count.sum()
+    bins = (
+        pl.DataFrame(model.capture, dict.fromkeys(("speed", "percent", "count"), int), orient="row")
+        .group_by("speed")
+        .agg(count.sum(), mean=mean, squares=((log - mean) ** 2 * count).sum())
+        .filter(count >= _LEAST_BIN_WINDOWS)
+        .sort("speed")
+    )
+    scatter = _USUAL_SCATTER
+    if bins.height:
+        scatter = float(np.sqrt(bins["squares"].to_numpy().sum() / bins["count"].to_numpy().sum()))
+    if at_15_m_s is not None:
+        _require_turbulence(model)
+        median = at_15_m_s * (0.75 + 3.75 / speed_m_s) * np.exp(-(scatter**2) / 2)
+    elif bins.height:
+        median = np.exp(np.interp(speed_m_s, bins["speed"].to_numpy(), bins["mean"].to_numpy()))
+    else:
+        median = np.full_like(speed_m_s, np.nan)  # so a relation to the wind speed alone is used
+    return np.asarray(median * np.exp(scatter * _NODES[:, None]))
+
+
+@lru_cache(maxsize=32)
+def damage_by_wind(
+    bundle: Bundle, indicator: str, turbine: TurbineType, layout: Layout, turbulence: float | None
+) -> Expected:
+    """By speed, direction and turbine, with the layout's wakes."""
+    speed = _centres(speed_edges(turbine))
+    nodes = _turbulence(bundle.manifest.indicators[indicator], speed, turbulence)
+    direction, shape = np.arange(DIRECTIONS) * _BIN_DEG, (len(speed), DIRECTIONS, -1)
+    winds = (np.broadcast_arrays(direction, speed[:, None], node[:, None]) for node in nodes)
+    parts = [
+        _expected(bundle, indicator, turbine, layout, np.reshape(wind, (3, -1))) for wind in winds
+    ]
+    return Expected(
+        np.array([part.damage.reshape(shape) for part in parts]),
+        np.array([part.outside.reshape(shape) for part in parts]),
+    ).over(_NODE_WEIGHTS)
+
+
+def layout_damage(
+    bundle: Bundle, indicator: str, turbine: TurbineType, layout: Layout, site: SiteWind
+) -> pl.DataFrame:
+    """Each turbine's expected damage, over the layout's median and over a turbine with no wakes."""
+    if not _knows(bundle.manifest.indicators[indicator], PRODUCTION_CASES[1:], WAKE):
+        raise InputError(
+            "its model does not know the effect of wakes. It needs a leader that has stood in them"
+        )
+    shares = site_shares(turbine, site)
+    farm, alone = (
+        damage_by_wind(bundle, indicator, turbine, each, site.turbulence).over(shares)
+        for each in (layout, _LONE_TURBINE)
+    )
+    columns = {
+        "turbine": layout.turbines,
+        "indicator": indicator,
+        "relative_damage": farm.damage / np.median(farm.damage),
+        "relative_to_unwaked": farm.damage / alone.damage,
+        "share_out_of_range": farm.share_outside,
+    }
+    return pl.DataFrame(columns).sort("relative_damage", "turbine", descending=[True, False])

@@ -1,0 +1,1 @@
+"""What is sent through Kafka, and how it is spelled."""

@@ -1,0 +1,1 @@
+"""From observations to results: the one way in which a result is ever computed."""

@@ -1,0 +1,113 @@
+"""The model bundles in a store, and which of them is current."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from flightleader.base.errors import InputError
+from flightleader.config.farm import Farm
+from flightleader.ledger.settle import model_for
+from flightleader.models.bundle import Bundle
+from flightleader.pipeline.release_1 import model_mark
+from flightleader.pipeline.settings import OF_TRAINING, Marks, changed, marks_of
+from flightleader.store.base import Store
+
+_BUNDLES = "models/"
+_PROMOTIONS = "model-promotions"
+
+
+class Promotions(Struct, frozen=True):
+    format_version: int = 1
+    versions: list[str] = []  # oldest first
+    rescores: int = 0  # how often the history was ordered to be settled again
+    # The training settings at the time when the current model was promoted or rolled back to.
+    chosen_under: Marks = {}
+    rejected: list[str] = []  # rolled back from; only an explicit order brings one back
+    is_rolled_back: bool = False  # whether the current model was chosen that way
+
+    @property
+    def current(self) -> str | None:
+        return self.versions[-1] if self.versions else None
+
+
+def read_promotions(store: Store) -> Promotions:
+    return store.get_record(_PROMOTIONS, Promotions)
+
+
+def outdated_settings(farm: Farm, bundle: Bundle) -> list[str]:
+    """Those that have changed since it was trained."""
+    manifest = bundle.manifest
+    if manifest.trained_under:
+        return changed(manifest.trained_under, marks_of(OF_TRAINING, farm))
+    suits = manifest.settings in ("", model_mark(farm))
+    return [] if suits else ["leaders, layout, turbine or indicators"]
+
+
+def needs_training(farm: Farm, store: Store, bundle: Bundle | None) -> bool:
+    """A model that was rolled back to stays, whatever it lacks, until a setting changes."""
+    promotions = read_promotions(store)
+    then = promotions.chosen_under
+    if bundle is None or (then and changed(then, marks_of(OF_TRAINING, farm))):
+        return True
+    is_whole = all(model_for(farm, bundle, name).can_estimate for name in farm.config.indicators)
+    return not promotions.is_rolled_back and (not is_whole or bool(outdated_settings(farm, bundle)))
+
+
+def stored_versions(store: Store) -> list[str]:
+    return [name.removeprefix(_BUNDLES) for name in store.blob_names(_BUNDLES)]
+
+
+def load_bundle(store: Store, version: str) -> Bundle:
+    content = store.get_blob(_BUNDLES + version)
+    if content is None:
+        known = ", ".join(stored_versions(store)) or "none"
+        raise InputError(f"The store has no model {version}. Its models: {known}.")
+    return Bundle.from_bytes(content, version)
+
+
+def current_bundle(store: Store) -> Bundle | None:
+    version = read_promotions(store).current
+    return load_bundle(store, version) if version else None
+
+
+def save_bundle(store: Store, bundle: Bundle) -> None:
+    store.put_blob(_BUNDLES + bundle.version, bundle.to_bytes())
+
+
+def promote(store: Store, bundle: Bundle) -> None:
+    save_bundle(store, bundle)
+    old = read_promotions(store)
+    versions = old.versions if old.current == bundle.version else [*old.versions, bundle.version]
+    rejected = [version for version in old.rejected if version != bundle.version]
+    new = Promotions(1, versions, old.rescores, bundle.manifest.trained_under, rejected)
+    store.put_record(_PROMOTIONS, new)
+
+
+def keep_current(farm: Farm, store: Store) -> None:
+    """As the choice under today's settings."""
+    chosen = replace(read_promotions(store), chosen_under=marks_of(OF_TRAINING, farm))
+    store.put_record(_PROMOTIONS, chosen)
+
+
+def roll_back(farm: Farm, store: Store, version: str | None = None) -> str:
+    """To `version`, or else one step down the list of promotions."""
+    old = read_promotions(store)
+    versions = [*old.versions, version] if version else old.versions[:-1]
+    if not versions:
+        raise InputError("There is no earlier model to roll back to.")
+    models = load_bundle(store, versions[-1]).manifest.indicators
+    for name, indicator in farm.config.indicators.items():
+        model = models.get(name)
+        if model is None or (model.wohler_m, model.unit) != (indicator.wohler_m, indicator.unit):
+            raise InputError(
+                f"Model {versions[-1]} can't estimate {name} with the wohler_m and unit that "
+                f"`indicators` has in {farm.path}. Restore that section first."
+            )
+    rejected = sorted({*old.rejected, *old.versions[-1:]} - {versions[-1]})
+    new = Promotions(1, versions, old.rescores, marks_of(OF_TRAINING, farm), rejected, True)
+    store.put_record(_PROMOTIONS, new)
+    return versions[-1]
+
+
+def order_rescore(store: Store) -> None:
+    promotions = read_promotions(store)
+    store.put_record(_PROMOTIONS, replace(promotions, rescores=promotions.rescores + 1))

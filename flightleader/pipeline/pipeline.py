@@ -1,0 +1,228 @@
+"""`observe` stores observations and notes what they make stale. `catch_up` recomputes that.
+
+`run`, `rescore` and the worker all call these two, and decide only when.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+
+import polars as pl
+from msgspec.structs import replace
+
+from flightleader.base.clock import ALL_TIME, WINDOW_US, Span, merged, month_of
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.ledger.gauge_settings import stamped
+from flightleader.models.bundle import Bundle
+from flightleader.pipeline.models import current_bundle, load_bundle, read_promotions
+from flightleader.pipeline.release_1 import migrated
+from flightleader.pipeline.revisions import news
+from flightleader.pipeline.settings import Marks, changed, limited_to, marks_of
+from flightleader.pipeline.state import FORMAT_VERSION, State, read_state, write_state
+from flightleader.pipeline.step import Step, Work
+from flightleader.pipeline.steps import STEPS
+from flightleader.pipeline.steps.ledger import REPORT, SETTLE, extent_of
+from flightleader.pipeline.steps.totals import RANK
+from flightleader.schema.observations import BRIEF_FRAMES, LOADS, OBSERVATION_TABLES, SCADA
+from flightleader.schema.table import Table, in_span, spans_of
+from flightleader.store.base import Store
+from flightleader.store.cache import CachedStore
+
+_LEAST_WINDOWS = 48  # of any budget: more than one changed window reaches
+_FARMS_AT_ONCE = 3  # one can compute while others wait for the store
+
+# From the ledger's extent and that of the data, to the extent that the ledger is to have now.
+HoldBack = Callable[[Span, Span], Span]
+
+
+@dataclass(frozen=True)
+class Budget:
+    ledger_rows: float = math.inf  # the newest come first
+    steps: Sequence[Step] = STEPS
+
+
+class Pipeline:
+    """One farm's only writer. After an error from it, make a new one: nothing is forgotten."""
+
+    def __init__(
+        self, farm: Farm, store: Store, feedback: Feedback, hold_back: HoldBack = lambda _, x: x
+    ) -> None:
+        self.farm, self.store, self.feedback = farm, CachedStore(store), feedback
+        self.bundle: Bundle | None = None
+        self._hold_back = hold_back
+        self.state = self._saved = read_state(store)
+        if self.state.format_version < FORMAT_VERSION:
+            self.state = migrated(farm, self.store, self.state)
+
+    def _save(self) -> None:
+        if self.state != self._saved:
+            write_state(self.store, self.state)
+            self._saved = self.state
+
+    def _stale(self, step: Step) -> list[Span]:
+        return self.state.stale.get(step.name, [])
+
+    def _set_stale(self, step: Step, spans: list[Span]) -> None:
+        stale = self.state.stale | {step.name: merged(spans)}
+        self.state = replace(self.state, stale={name: x for name, x in stale.items() if x})
+
+    def _changing(self, table: Table, spans: list[Span]) -> None:
+        for step in STEPS:
+            if reach := step.reads.get(table):
+                self._set_stale(step, [*self._stale(step), *map(reach, spans)])
+
+    def observe(self, observations: Mapping[Table, pl.DataFrame]) -> None:
+        """Store rows, in any order and any number of times. Of two for one key, the later wins."""
+        writes = []
+        for table, rows in self._completed(observations).items():
+            for span in _stretches_of(rows):
+                stored = self.store.read(table, span)
+                if (revised := news(table, stored, rows.filter(in_span(span)))).height:
+                    self._changing(table, spans_of(revised))
+                    writes.append((table, revised))
+        self._save()
+        for table, revised in writes:
+            self.store.upsert(table, revised)
+
+    def _completed(self, given: Mapping[Table, pl.DataFrame]) -> dict[Table, pl.DataFrame]:
+        rows = {table: frame for table, frame in given.items() if frame.height}
+        if LOADS in rows:
+            rows[LOADS] = stamped(rows[LOADS], self.farm.config.indicators)
+        if SCADA in rows:  # a window's new frame is whole, unless brief ones come with it
+            marks = pl.concat(self.store.read(BRIEF_FRAMES, x) for x in _stretches_of(rows[SCADA]))
+            lifted = marks.join(rows[SCADA], on=SCADA.key, how="semi").with_columns(is_brief=False)
+            rows[BRIEF_FRAMES] = pl.concat([lifted, rows.get(BRIEF_FRAMES, lifted.clear())])
+        return rows
+
+    def forget_observations(self) -> None:
+        for table in OBSERVATION_TABLES:
+            months = self.store.months(table)
+            self._changing(table, months)
+            self._save()
+            for month in months:
+                self.store.replace(table, month, table.empty())
+
+    def distrust_results(self) -> None:
+        """Have every result made again, as after a write by somebody else."""
+        self.state, self._saved = replace(self.state, made_with={}, is_mixed=True), State()
+        self._save()
+
+    def _orders(self) -> Marks:
+        """The model to use, which is loaded now, and how often a re-score was ordered."""
+        promotions = read_promotions(self.store)
+        if promotions.current != (self.bundle and self.bundle.version):
+            try:
+                self.bundle = current_bundle(self.store)
+            except InputError as error:
+                if self.state.model_version in (None, promotions.current):
+                    raise
+                self.bundle = self.bundle or load_bundle(self.store, str(self.state.model_version))
+                self.feedback.warn(f"{error} Model {self.bundle.version} stays in use.")
+        version = self.bundle.version if self.bundle else ""
+        return {"model": version, "rescore": str(promotions.rescores)}
+
+    def has_new_orders(self) -> bool:
+        """Whether another process has promoted a model, or asked for a re-score."""
+        return bool(changed(self.state.made_with.get(SETTLE.name, {}), self._orders()))
+
+    @property
+    def backlog(self) -> list[Span]:
+        """Where the ledger is still to be made."""
+        return self._stale(SETTLE)
+
+    def _note_changed_settings(self, step: Step, orders: Marks) -> None:
+        marks = marks_of(step.settings, self.farm, self.state.extent) | orders
+        if marks == self.state.made_with.get(step.name):
+            return
+        spans = [ALL_TIME]
+        if step.by_month:
+            tables = (*step.reads, *step.writes)
+            spans = [self.state.extent, *(x for table in tables for x in self.store.months(table))]
+        self._set_stale(step, [*self._stale(step), *spans])
+        self.state = replace(self.state, made_with=self.state.made_with | {step.name: marks})
+        if step is SETTLE:
+            self.state = replace(self.state, is_mixed=True, model_version=orders["model"] or None)
+            self._set_stale(RANK, [ALL_TIME])
+        self._save()
+
+    def _follow_extent(self) -> None:
+        old = self.state.extent
+        new = self._hold_back(old, extent_of(self.store))
+        moved = [Span(*sorted(ends)) for ends in zip(old, new, strict=True)]
+        stale = self.backlog
+        self._set_stale(SETTLE, [*stale, *(moved if old.overlaps(new) else (old, new))])
+        self.state = replace(self.state, extent=new)
+        if self.backlog != stale:
+            self._save()
+
+    def _next_piece(self, step: Step, windows: float) -> Span:
+        span, extent = self._stale(step)[-1], self.state.extent
+        if step.by_month:
+            span = span.within(month_of(span.end_us - 1))
+        if step is SETTLE and span.within(extent).windows > windows:
+            return Span(span.within(extent).end_us - int(windows) * WINDOW_US, span.end_us)
+        return span
+
+    def _run(self, step: Step, windows: float) -> None:
+        if not self._stale(step):
+            return
+        bundle = self.bundle if step.uses_model else None
+        work = Work(limited_to(step.settings, self.farm), self.store, self.state.extent, bundle)
+        total = sum(span.windows for span in self._stale(step))
+        with self.feedback.step(f"Updating the {step.name}", total) as advance:
+            while self._stale(step) and windows > 0:
+                piece = self._next_piece(step, windows)
+                with self.store.watched() as reads:
+                    step.compute(work, piece)
+                undeclared = {table for table, _ in reads} - {*step.reads, *step.writes}
+                assert not undeclared, f"{step.name} reads {[table.name for table in undeclared]}"
+                *earlier, last = self._stale(step)
+                self._set_stale(step, [*earlier, Span(last.start_us, piece.start_us)])
+                for table in step.writes:
+                    self._changing(table, [piece])
+                windows -= piece.within(work.extent).windows if step is SETTLE else 0
+                advance(piece.windows)
+
+    def catch_up(self, budget: Budget = Budget()) -> None:
+        """Recompute what is stale, as far as the budget goes."""
+        per_window = len(self.farm.layout.turbines) * max(1, len(self.farm.config.indicators))
+        windows = max(_LEAST_WINDOWS, budget.ledger_rows / per_window)
+        orders = self._orders() if any(step.uses_model for step in budget.steps) else {}
+        for step in budget.steps:
+            self._note_changed_settings(step, orders if step.uses_model else {})
+            earlier = (each for each in STEPS if step.reads.keys() & set(each.writes))
+            if step.waits and any(map(self._stale, earlier)):
+                continue
+            self._run(step, windows)
+            if step is REPORT:
+                self._follow_extent()
+            if step is RANK:
+                self.state = replace(self.state, is_mixed=False)
+        self._save()
+
+
+def _stretches_of(rows: pl.DataFrame) -> list[Span]:
+    """For each month, from its first row to its last."""
+    days = spans_of(rows) if rows.height else []
+    months = groupby(
+        (part for span in days for part in span.by_month()), lambda x: month_of(x.start_us)
+    )
+    return [Span(parts[0].start_us, parts[-1].end_us) for parts in (list(x) for _, x in months)]
+
+
+def side_by_side(tasks: Mapping[str, Callable[[], object]]) -> dict[str, BaseException]:
+    """One task for each farm. Gives the errors by farm: one farm's doesn't stop the others."""
+    with ThreadPoolExecutor(_FARMS_AT_ONCE) as pool:
+        futures = {farm: pool.submit(task) for farm, task in tasks.items()}
+    return {farm: error for farm, future in futures.items() if (error := future.exception())}
+
+
+def catch_up(pipelines: Mapping[str, Pipeline], budget: Budget) -> dict[str, BaseException]:
+    """Many farms at once, which share the budget. Gives the errors by farm."""
+    share = Budget(budget.ledger_rows / max(len(pipelines), 1), budget.steps)
+    return side_by_side({farm: partial(each.catch_up, share) for farm, each in pipelines.items()})

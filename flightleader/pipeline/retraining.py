@@ -1,0 +1,202 @@
+"""Training a challenger, and promoting it only if it is better on data that neither model saw."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+
+from flightleader.base.checksum import checksum
+from flightleader.base.clock import DAY_US, WINDOW_US, Span, iso, merged
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.ledger.settle import model_for, settle
+from flightleader.models.bundle import Bundle
+from flightleader.pipeline.models import (
+    current_bundle,
+    keep_current,
+    needs_training,
+    promote,
+    read_promotions,
+    save_bundle,
+)
+from flightleader.pipeline.settings import OF_TRAINING, marks_of
+from flightleader.pipeline.state import read_state
+from flightleader.pipeline.steps.ledger import extent_of, read_observations
+from flightleader.readers.simulations import read_simulations
+from flightleader.schema.ledger import REPORTING
+from flightleader.schema.observations import LOADS
+from flightleader.store.base import Store
+
+LEAST_TEST_DAYS = 3
+_MOST_TEST_DAYS = 30
+_LEAST_TEST_WINDOWS = 200
+_BETTER = 0.98
+_WORSE = 1.1
+_TEST_BLOCK = "6h"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    version: str | None  # the challenger's
+    promoted: bool
+    reason: str
+    # By indicator: the current model's damage error and the challenger's.
+    errors: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+
+def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle:
+    # Imported here because scikit-learn takes seconds to load and most runs don't train.
+    from flightleader.training.train import train
+
+    starts_us = store.read(REPORTING, span.whole_days())["time"].to_physical()
+    days = merged([Span(start_us, start_us + DAY_US) for start_us in starts_us])
+    simulations = read_simulations(farm, feedback)
+    bundle = train(farm, span, days, partial(read_observations, store), feedback, simulations)
+    marks = marks_of(OF_TRAINING, farm)
+    manifest = replace(bundle.manifest, trained_under=marks, simulations=_mark_of(simulations))
+    return Bundle.build(manifest, bundle.graphs)
+
+
+def _mark_of(simulations: pl.DataFrame | None) -> str:
+    return "" if simulations is None else checksum(simulations.write_csv().encode())[:16]
+
+
+def _is_outdated(farm: Farm, store: Store, bundle: Bundle | None) -> bool:
+    if bundle is None or needs_training(farm, store, bundle):
+        return True
+    if not bundle.manifest.simulations or read_promotions(store).is_rolled_back:
+        return False
+    return bundle.manifest.simulations != _mark_of(read_simulations(farm, Feedback()))
+
+
+def _rejection(farm: Farm, store: Store, bundle: Bundle) -> str | None:
+    promotions = read_promotions(store)
+    if bundle.version not in promotions.rejected:
+        return None
+    keep_current(farm, store)
+    return (
+        f"Training gave model {bundle.version} again, which was rolled back, so "
+        f"{promotions.current} stays. `rollback --to {bundle.version}` takes it after all."
+    )
+
+
+def train_if_needed(farm: Farm, store: Store, feedback: Feedback, anew: bool) -> None:
+    extent = read_state(store).extent
+    if anew or _is_outdated(farm, store, current_bundle(store)):
+        bundle = train_on(farm, store, extent, feedback)
+        if not anew and (rejection := _rejection(farm, store, bundle)):
+            feedback.warn(rejection)
+        else:
+            promote(store, bundle)
+    elif not read_promotions(store).chosen_under:  # the first release didn't note them
+        keep_current(farm, store)
+
+
+def _measured_until_us(store: Store, extent: Span) -> int:
+    for month in reversed(store.months(LOADS)):
+        times = store.read(LOADS, month.within(extent), columns=())["time"]
+        if len(times):
+            return int(times.to_physical()[-1]) + WINDOW_US
+    return extent.start_us
+
+
+def _damage_errors(
+    farm: Farm, store: Store, test: Span, current: Bundle, challenger: Bundle
+) -> dict[str, tuple[float, float]]:
+    """On the windows that both accept and predict, block by block so that errors don't cancel."""
+    key, parts = ["time", "turbine", "indicator"], []
+    for month in test.by_month():
+        observations = read_observations(store, month)
+        old, new = (
+            settle(farm, observations, month, bundle).ledger.drop_nulls("predicted_del")
+            for bundle in (current, challenger)
+        )
+        parts.append(old.join(new.select(*key, challenger_del="predicted_del"), on=key))
+    errors = {}
+    for name, indicator in farm.config.indicators.items():
+        rows = pl.concat(parts).filter(indicator=name)
+        if rows.height >= _LEAST_TEST_WINDOWS:
+            damage = pl.col("del", "predicted_del", "challenger_del").pow(indicator.wohler_m).sum()
+            blocks = rows.group_by(pl.col("time").dt.truncate(_TEST_BLOCK), "turbine").agg(damage)
+            measured, *predicted = blocks.drop("time", "turbine").to_numpy().T
+            old_error, new_error = np.abs(predicted - measured).sum(axis=1) / measured.sum()
+            errors[name] = float(old_error), float(new_error)
+    return errors
+
+
+def _lost(farm: Farm, current: Bundle | None, challenger: Bundle) -> list[str]:
+    return [
+        name
+        for name in farm.config.indicators
+        if model_for(farm, current, name).can_estimate
+        and not model_for(farm, challenger, name).can_estimate
+    ]
+
+
+def challenge(farm: Farm, store: Store, current: Bundle, challenger: Bundle) -> Verdict:
+    """Keeps the challenger in the store either way."""
+    save_bundle(store, challenger)
+    refused = partial(Verdict, challenger.version, False)
+    if challenger.version in read_promotions(store).rejected:
+        return refused("It was rolled back before.")
+    if lost := _lost(farm, current, challenger):
+        return refused(f"It can't estimate {', '.join(lost)}.")
+    end_us = _measured_until_us(store, extent_of(store))
+    seen_until_us = max(bundle.manifest.data_end_us for bundle in (current, challenger))
+    test = Span(max(seen_until_us, end_us - _MOST_TEST_DAYS * DAY_US), end_us)
+    errors = {} if test.is_empty else _damage_errors(farm, store, test, current, challenger)
+    if not errors:
+        return refused(f"Fewer than {_LEAST_TEST_WINDOWS} measured windows are new to both models.")
+    ratios = [new / max(old, 1e-12) for old, new in errors.values()]
+    period = f"from {iso(test.start_us)} to {iso(test.end_us)}"
+    if fmean(ratios) > _BETTER or max(ratios) > _WORSE:
+        return refused(f"It does not beat model {current.version} {period}.", errors)
+    promote(store, challenger)
+    return Verdict(challenger.version, True, f"It beats model {current.version} {period}.", errors)
+
+
+def _usable_current(store: Store, feedback: Feedback) -> Bundle | None:
+    try:
+        return current_bundle(store)
+    except InputError as error:
+        feedback.warn(str(error))
+        return None
+
+
+def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -> Verdict:
+    extent = extent_of(store)
+    if extent.is_empty:
+        raise InputError("The store holds no observations yet. Fill it with `run` or a worker.")
+    current = _usable_current(store, feedback)
+    if force or current is None or _is_outdated(farm, store, current):
+        bundle = train_on(farm, store, extent, feedback)
+        models = bundle.manifest.indicators
+        problems = " ".join(
+            f"{name}: {each.problem}." for name, each in models.items() if each.problem
+        )
+        if _lost(farm, current, bundle) or not any(each.can_estimate for each in models.values()):
+            return Verdict(None, False, problems or "The farm has no indicators.")
+        if not force and (rejection := _rejection(farm, store, bundle)):
+            return Verdict(None, False, rejection)
+        promote(store, bundle)
+        why = "Forced." if force else "There was no whole model for these settings."
+        return Verdict(bundle.version, True, f"{why} {problems}".strip())
+
+    end_us = _measured_until_us(store, extent)
+    new_days = max(0, end_us - current.manifest.data_end_us) // DAY_US
+    if new_days < 2 * LEAST_TEST_DAYS:
+        return Verdict(
+            None,
+            False,
+            f"Model {current.version} stays: {new_days} day(s) of measurements lie after its data, "
+            f"and a challenger needs {2 * LEAST_TEST_DAYS}. If earlier measurements were added or "
+            "corrected, use --force.",
+        )
+    cutoff_us = end_us - min(new_days // 2, _MOST_TEST_DAYS) * DAY_US
+    return challenge(
+        farm, store, current, train_on(farm, store, Span(extent.start_us, cutoff_us), feedback)
+    )

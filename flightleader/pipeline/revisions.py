@@ -1,0 +1,27 @@
+"""How arriving observations revise the stored ones with the same key."""
+
+import polars as pl
+
+from flightleader.schema.observations import ALARMS, LOADS
+from flightleader.schema.table import Table, rows_not_in
+
+
+def _loads(stored: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The count of a piece of a window doesn't replace that of more of it."""
+    both = pl.concat([stored, LOADS.conform(rows)])
+    best = pl.col("coverage").cum_max().over(*LOADS.key, "wohler_m", "read_with")
+    poorer = (pl.col("coverage") < best) & (pl.col("origin") == "counted")
+    return LOADS.merge(both.filter(~poorer.fill_null(False)))
+
+
+def _alarms(stored: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """An alarm keeps its latest end, and an empty cell erases nothing."""
+    both = pl.concat([stored, ALARMS.conform(rows)])
+    latest = pl.exclude("end").drop_nulls().last()
+    return ALARMS.merge(both.group_by(ALARMS.key).agg(latest, pl.max("end")))
+
+
+def news(table: Table, stored: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows to write. A repeat gives none. In most tables the later row simply wins."""
+    revised = {LOADS: _loads, ALARMS: _alarms}.get(table, table.merge)
+    return rows_not_in(revised(stored, rows), stored)

@@ -1,0 +1,80 @@
+"""The settings that a step or a model depends on, by name, and whether they have changed."""
+
+from collections.abc import Callable, Iterable
+
+import msgspec
+
+from flightleader.base.checksum import checksum
+from flightleader.base.clock import ALL_TIME, Span
+from flightleader.config.farm import Farm
+from flightleader.config.section import Section
+from flightleader.ledger.extent import late_starts
+
+Marks = dict[str, str]  # by setting, a checksum of its value
+
+
+def _emergency_codes(farm: Farm, _: Span) -> object:
+    return {code for code, kind in farm.config.alarm_codes.items() if kind.category == "emergency"}
+
+
+def _own_commissioning(farm: Farm, _: Span) -> object:
+    return {turbine: time_us for turbine, time_us in farm.built_us().items() if time_us}
+
+
+def _positions(farm: Farm, _: Span) -> object:
+    layout = farm.layout
+    return layout.turbines, layout.x_m.round(2).tolist(), layout.y_m.round(2).tolist()
+
+
+_DATED = ("commissioned", "lifetime", "reliability")
+# A setting's name is a key of farm.yaml, or one of these: the keys it comes from, and its value.
+_DERIVED: dict[str, tuple[tuple[str, ...], Callable[[Farm, Span], object]]] = {
+    "layout": ((), _positions),
+    "leaders": (("leaders",), lambda farm, _: set(farm.config.leaders)),
+    "emergency codes of alarm_codes": (("alarm_codes",), _emergency_codes),
+    "commissioned": (_DATED, lambda farm, _: farm.config.commissioning),
+    "commissioned for a turbine": (_DATED, _own_commissioning),
+    "commissioned or replaced": ((*_DATED, "indicators"), late_starts),
+    "inputs.simulations": (("inputs",), lambda farm, _: _dumped(farm.config.inputs, "simulations")),
+}
+# All that decides a window's conditions and which of its measurements are accepted.
+OF_WINDOWS = (
+    "layout",
+    "turbine",
+    "leaders",
+    "indicators",
+    "checks",
+    "emergency codes of alarm_codes",
+)
+OF_TRAINING = (
+    *OF_WINDOWS,
+    "commissioned for a turbine",
+    "met_mast",
+    "training",
+    "inputs.simulations",
+)
+
+
+def _dumped(section: Section, key: str) -> object:
+    """Defaults are left out, so that a later release's new keys change nothing."""
+    return section.model_dump(mode="json", include={key}, exclude_defaults=True)
+
+
+def marks_of(names: Iterable[str], farm: Farm, extent: Span = ALL_TIME) -> Marks:
+    def value(name: str) -> object:
+        return _DERIVED[name][1](farm, extent) if name in _DERIVED else _dumped(farm.config, name)
+
+    return {name: checksum(msgspec.json.encode(value(name), order="sorted"))[:16] for name in names}
+
+
+def changed(then: Marks, now: Marks) -> list[str]:
+    return [name for name in now if then.get(name) != now[name]]
+
+
+def limited_to(names: Iterable[str], farm: Farm) -> Farm:
+    """A farm that has no other settings, so that using an undeclared one is an error."""
+    keys = {key for name in names for key in (_DERIVED[name][0] if name in _DERIVED else [name])}
+    config = farm.config.model_copy()
+    for key in vars(config).keys() - keys:
+        del vars(config)[key]
+    return Farm(config, farm.layout, farm.path)

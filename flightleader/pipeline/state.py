@@ -1,0 +1,39 @@
+"""The pipeline's one record in a store: what the results were made with, and what is stale."""
+
+from msgspec import Struct
+
+from flightleader.base.clock import Span
+from flightleader.base.errors import InputError
+from flightleader.pipeline.settings import Marks
+from flightleader.store.base import Store
+
+FORMAT_VERSION = 2
+RECORD = "ledger-state"
+
+
+class State(Struct, frozen=True):
+    format_version: int = 1
+    extent: Span = Span(0, 0)
+    model_version: str | None = None  # that the ledger is made with
+    # By step. A span is noted before the write that makes it stale, so a crash forgets none.
+    made_with: dict[str, Marks] = {}
+    stale: dict[str, list[Span]] = {}
+    # From a change of model or settings until the totals are of the new ones.
+    is_mixed: bool = False
+    # Format 1 has these in place of the three above. See `pipeline.release_1`.
+    settings: str = ""
+    pending: list[Span] = []
+
+
+def read_state(store: Store) -> State:
+    state = store.get_record(RECORD, State)
+    if state.format_version > FORMAT_VERSION:
+        raise InputError(
+            f"The store's {RECORD} record has format {state.format_version}; this release reads "
+            f"up to {FORMAT_VERSION}. Upgrade flightleader."
+        )
+    return state
+
+
+def write_state(store: Store, state: State) -> None:
+    store.put_record(RECORD, state)

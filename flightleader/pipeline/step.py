@@ -1,0 +1,44 @@
+"""What a step of the pipeline declares. All that is ever stale follows from this."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from flightleader.base.clock import ALL_TIME, Span
+from flightleader.config.farm import Farm
+from flightleader.models.bundle import Bundle
+from flightleader.schema.table import Table
+from flightleader.store.base import Store
+
+# From the time of some changed rows to the time of the results that they can change.
+Reach = Callable[[Span], Span]
+
+
+def everything(_: Span) -> Span:
+    return ALL_TIME
+
+
+def onwards(span: Span) -> Span:
+    return Span(span.start_us, ALL_TIME.end_us)
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """All that a step is given. The farm has only the settings that the step declares."""
+
+    farm: Farm
+    store: Store
+    extent: Span  # from the farm's first window to its last
+    bundle: Bundle | None
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    name: str  # the store knows it by this
+    reads: Mapping[Table, Reach]
+    writes: tuple[Table, ...]
+    settings: tuple[str, ...]  # see `pipeline.settings`
+    # Replaces its tables' rows in a span. Doing so again must give the same rows.
+    compute: Callable[[Work, Span], None]
+    uses_model: bool = False
+    by_month: bool = False  # it is given a month at most
+    waits: bool = False  # it is not run while anything that it reads is stale

@@ -1,0 +1,165 @@
+"""The event list. A change rebuilds each turbine's events from the last quiet moment before it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import polars as pl
+
+from flightleader.base.clock import ALL_TIME, DAY_US, Span, merged, stretches
+from flightleader.events import losses
+from flightleader.events.building import build_events
+from flightleader.events.grouping import JOB_GAP_US, OPEN_US, gap_us
+from flightleader.events.listing import EventList
+from flightleader.pipeline.step import Step, Work, onwards
+from flightleader.schema.events import EVENT_DAMAGE, EVENTS, STOPS
+from flightleader.schema.ledger import LEDGER
+from flightleader.schema.observations import ALARMS, MAINTENANCE, SCADA
+from flightleader.schema.table import COUNT, Table, in_span
+from flightleader.store.base import Store, Value
+
+_LOGS = (ALARMS, MAINTENANCE)
+_FIRST, _LAST = pl.col("first_us"), pl.col("last_us")
+
+
+def _of_each_month(store: Store, table: Table, read: Callable[..., Value]) -> list[Value]:
+    return [
+        store.remembered((read, table, month), partial(read, store, table, month))
+        for month in store.months(table)
+    ]
+
+
+def _logged_in(store: Store, table: Table, month: Span) -> Span:
+    rows = store.read(table, month, ["end"])
+    times_us = pl.concat([rows["time"], rows["end"]]).drop_nulls().to_physical().to_numpy()
+    return Span(int(times_us.min()), int(times_us.max()))
+
+
+def _logged_span(store: Store) -> Span:
+    """From the first start of an alarm or action to the last start or end."""
+    ends_us = [us for table in _LOGS for x in _of_each_month(store, table, _logged_in) for us in x]
+    return Span(min(ends_us, default=0), max(ends_us, default=0))
+
+
+def _scada(work: Work, span: Span) -> pl.DataFrame:
+    rows = work.store.read(SCADA, span, ["power_mean", "wind_speed_mean"])
+    known = rows.filter(pl.col("turbine").is_in(work.farm.layout.turbines))
+    return losses.plausible(known, work.farm.config.turbine)
+
+
+def _days(cells: pl.DataFrame) -> list[Span]:
+    starts_us = (cells["time"].to_physical() // DAY_US).unique().sort() * DAY_US
+    return [Span(start_us, start_us + DAY_US) for start_us in starts_us]
+
+
+def _worth(work: Work, span: Span, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Of some stopped windows: the power that they could have given, and their damage."""
+    rows = losses.potential_power(cells, _scada(work, span), work.farm.config.turbine)
+    needs_curve = pl.col("potential_kw").is_null() & pl.col("wind_m_s").is_not_null()
+    potential, rest = [rows.filter(~needs_curve).drop("wind_m_s")], rows.filter(needs_curve)
+    for day in _days(rest):
+        part = rest.filter(in_span(day))
+        before = _scada(work, Span(day.start_us - losses.CURVE_DAYS * DAY_US, day.start_us))
+        on_curve = losses.power_on_curve(part["wind_m_s"], before)
+        potential.append(part.select(*losses.CELL, potential_kw=on_curve))
+    damage = work.store.read(LEDGER, span, ["damage"]).join(cells, on=losses.CELL, how="semi")
+    return pl.concat(potential), damage
+
+
+def _listed(work: Work, span: Span, chosen: pl.Expr) -> EventList:
+    """From the `chosen` alarms and actions that begin in `span`."""
+    farm, extent, logged = work.farm, work.extent, _logged_span(work.store)
+    starts_us = [each.start_us for each in (logged, extent) if each.end_us]
+    whole = Span(min(starts_us, default=0), max(logged.end_us, extent.end_us))
+    known = pl.col("turbine").is_in(farm.layout.turbines)
+    alarms, actions = (work.store.read(table, span).filter(known, chosen) for table in _LOGS)
+    built = build_events(farm.config, alarms, actions, whole.end_us)
+    events, stops = built.events, built.stops
+    windows = losses.stopped_windows(stops.clear() if extent.is_empty else stops)
+    cells = windows.filter(in_span(extent)).select(losses.CELL).unique()
+    worth = [_worth(work, Span(0, 0), cells.clear())]
+    for part in (x for days in merged(_days(cells)) for x in stretches(days, extent.end_us)):
+        # Remembered, so that a stop of months is not read again for every window that it grows.
+        own = cells.filter(in_span(part))
+        key = "stops", part, own.hash_rows().sum()
+        worth.append(work.store.remembered(key, partial(_worth, work, part, own)))
+    potential, ledger = (pl.concat(frames) for frames in zip(*worth, strict=True))
+    if windows.height:
+        events, stops = losses.with_lost_energy(events, stops, windows, potential)
+    damage = losses.event_damage(events, windows, ledger, list(farm.config.indicators))
+    return EventList(events, stops, damage, built.actions, built.unknown_codes, whole, logged)
+
+
+def list_events(work: Work) -> EventList:
+    """All of them, from the observations and the ledger."""
+    return work.store.remembered(
+        ("events", work.extent), partial(_listed, work, ALL_TIME, pl.lit(True))
+    )
+
+
+def _reaches_in(store: Store, table: Table, month: Span) -> pl.DataFrame:
+    return store.read(table, month, ["first_record", "last_record", "actions"]).select(
+        "turbine",
+        first_us=pl.col("first_record").to_physical(),
+        last_us=pl.col("last_record").to_physical().fill_null(OPEN_US),
+        has_actions=pl.col("actions") > 0,
+    )
+
+
+def _hulls(*parts: pl.DataFrame) -> pl.DataFrame:
+    rows = pl.concat(each.select("turbine", _FIRST, _LAST) for each in parts)
+    return rows.group_by("turbine").agg(_FIRST.min(), _LAST.max())
+
+
+def _to_rebuild(work: Work, span: Span) -> pl.DataFrame:
+    """For each turbine, a stretch that begins and ends between two events."""
+    stored = _of_each_month(work.store, EVENTS, _reaches_in)
+    reaches = pl.concat(stored or [_reaches_in(work.store, EVENTS, Span(0, 0))])
+    if span.end_us < ALL_TIME.end_us:  # no alarm has changed, only what some stops cost
+        return _hulls(reaches.filter((span.end_us > _FIRST) & (span.start_us <= _LAST)))
+    hulls = pl.DataFrame({"turbine": work.farm.layout.turbines}).with_columns(
+        first_us=pl.lit(span.start_us, COUNT), last_us=pl.lit(OPEN_US, COUNT)
+    )
+    merge_gap_us = gap_us(work.farm.config.events.merge_gap_min)
+    for near, gap in ((pl.lit(True), merge_gap_us), (pl.col("has_actions"), JOB_GAP_US)):
+        events = reaches.filter(near).join(hulls.select("turbine", since_us=_FIRST), on="turbine")
+        hulls = _hulls(hulls, events.filter(pl.col("since_us") - gap <= _LAST))
+    return hulls
+
+
+def _rebuild(work: Work, span: Span) -> None:
+    inside = pl.lit(True)
+    if span == ALL_TIME:
+        listed = list_events(work)
+    elif (hulls := _to_rebuild(work, span)).height:
+        first, last = (
+            pl.col("turbine").replace_strict(hulls["turbine"], hulls[name], default=None)
+            for name in ("first_us", "last_us")
+        )
+        inside = pl.col("time").to_physical().is_between(first, last).fill_null(False)
+        first_us, last_us = hulls.select(_FIRST.min(), _LAST.max()).row(0)
+        now_us = max(_logged_span(work.store).end_us, work.extent.end_us)
+        span = Span(first_us, min(last_us, now_us) + 1)
+        listed = _listed(work, span, inside)
+    else:
+        return
+    # The events come last: after a crash, the next attempt must find the same stretches.
+    for table, rows in (
+        (EVENT_DAMAGE, listed.damage),
+        (STOPS, listed.stops),
+        (EVENTS, listed.events),
+    ):
+        kept = table.empty() if span == ALL_TIME else work.store.read(table, span).filter(~inside)
+        work.store.replace(table, span, pl.concat([kept, rows]))
+
+
+def _power_curves_reached(span: Span) -> Span:
+    return Span(span.start_us, span.whole_days().end_us + losses.CURVE_DAYS * DAY_US)
+
+
+LIST_EVENTS = Step(
+    "events",
+    reads={**dict.fromkeys(_LOGS, onwards), SCADA: _power_curves_reached, LEDGER: lambda x: x},
+    writes=(EVENTS, STOPS, EVENT_DAMAGE),
+    settings=("layout", "turbine", "indicators", "alarm_codes", "events"),
+    compute=_rebuild,
+)

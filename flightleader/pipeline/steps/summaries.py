@@ -1,0 +1,100 @@
+"""Day means of slow signals and production, and health, availability and failures from them."""
+
+import polars as pl
+
+from flightleader.base.clock import ALL_TIME, DAY_US, WINDOW_S, Span, merged, to_datetime
+from flightleader.health.day_means import SCADA_COLUMNS, energy_days, signal_days
+from flightleader.health.status import STATUS_CODES, Health, assess
+from flightleader.pipeline.step import Step, Work, everything
+from flightleader.pipeline.steps.events import LIST_EVENTS, list_events
+from flightleader.reliability.availability import availability
+from flightleader.reliability.failures import cusums
+from flightleader.reliability.record import record_of
+from flightleader.schema.health import DATES, ENERGY_DAYS, HEALTH, HEALTH_DAYS, LAGS_H, SIGNAL_DAYS
+from flightleader.schema.ledger import TOTALS, TOTALS_SPAN
+from flightleader.schema.observations import SCADA, SIGNALS
+from flightleader.schema.reliability import AVAILABILITY_DAYS, CUSUM
+from flightleader.schema.table import COUNT, FLOAT, Table, in_span
+
+_LAG_WINDOWS = max(LAGS_H) * 3600 // WINDOW_S
+
+
+def make_day_means(work: Work, table: Table, span: Span) -> pl.DataFrame:
+    """Rows of ENERGY_DAYS or SIGNAL_DAYS."""
+    config, store = work.farm.config, work.store
+    if table is ENERGY_DAYS:
+        return energy_days(store.read(SCADA, span, ["power_mean"]), config.turbine)
+    if not config.health.signals:
+        return table.empty()
+    scada = store.read(SCADA, span.widened(_LAG_WINDOWS, 0), SCADA_COLUMNS)
+    return signal_days(store.read(SIGNALS, span), scada, config.health, config.turbine)
+
+
+def _average_days(work: Work, span: Span) -> None:
+    for table in (ENERGY_DAYS, SIGNAL_DAYS):
+        work.store.replace(table, span.whole_days(), make_day_means(work, table, span.whole_days()))
+
+
+AVERAGE_DAYS = Step(
+    "day means",
+    reads={SCADA: lambda x: x.widened(0, _LAG_WINDOWS).whole_days(), SIGNALS: Span.whole_days},
+    writes=(ENERGY_DAYS, SIGNAL_DAYS),
+    settings=("turbine", "health"),
+    compute=_average_days,
+    by_month=True,
+)
+
+
+def assess_health(work: Work, days: pl.DataFrame) -> Health:
+    farm, settings = work.farm, work.farm.config.health
+    for name, signal in settings.signals.items():
+        farm.check_turbines(f"health.signals.{name}.renewed", signal.renewed)
+    now_us = int(days["time"].to_physical().to_numpy().max(initial=work.extent.end_us))
+    ranks = work.store.read(TOTALS, TOTALS_SPAN, ["rank"])
+    return assess(days, settings, farm.layout.turbines, ranks, now_us)
+
+
+def energy_of(work: Work, days: pl.DataFrame, span: Span) -> pl.DataFrame:
+    """Of the ENERGY_DAYS in `span`. The first and the last hold only their part of it."""
+    inner = Span(span.whole_days().start_us + DAY_US, span.whole_days().end_us - DAY_US)
+    edges = [Span(span.start_us, inner.start_us), Span(inner.end_us, span.end_us)]
+    parts = [make_day_means(work, ENERGY_DAYS, edge.within(span)) for edge in merged(edges)]
+    return pl.concat([days.filter(in_span(inner)), *parts])
+
+
+def _status_rows(health: Health) -> pl.DataFrame:
+    key = ["component", "turbine"]
+    places = health.priorities.select(*key, "priority", "fatigue_rank")
+    return health.status.join(places, on=key).with_columns(
+        pl.col(DATES).dt.epoch("ms").name.suffix("_ms"),
+        time=to_datetime(TOTALS_SPAN.start_us),
+        status_code=pl.col("status").replace_strict(STATUS_CODES, return_dtype=COUNT),
+    )
+
+
+def _summarise(work: Work, _: Span) -> None:
+    def write(table: Table, rows: pl.DataFrame, span: Span = ALL_TIME) -> None:
+        # The last bits of a sum vary with its order, and would rewrite rows that haven't changed.
+        work.store.replace(table, span, table.conform(rows).with_columns(pl.col(FLOAT).round(6)))
+
+    health = assess_health(work, work.store.read(SIGNAL_DAYS))
+    write(HEALTH_DAYS, health.days)
+    write(HEALTH, _status_rows(health), TOTALS_SPAN)
+    record = record_of(work.farm, list_events(work))
+    days, counts = AVAILABILITY_DAYS.empty(), CUSUM.empty()
+    if record.periods.height:
+        energy = energy_of(work, work.store.read(ENERGY_DAYS), record.span)
+        days = availability(record.days, energy, [pl.col("time"), pl.col("turbine")])
+        counts = cusums(record.failures, record.days, record.failures["system"].unique().to_list())
+    write(AVAILABILITY_DAYS, days)
+    write(CUSUM, counts)
+
+
+SUMMARISE = Step(
+    "health and availability",
+    reads=dict.fromkeys((*LIST_EVENTS.reads, *AVERAGE_DAYS.writes, TOTALS), everything),
+    writes=(HEALTH, HEALTH_DAYS, AVAILABILITY_DAYS, CUSUM),
+    settings=(*LIST_EVENTS.settings, "health", "reliability", "commissioned", "lifetime"),
+    compute=_summarise,
+    waits=True,
+)

@@ -1,0 +1,1 @@
+"""Read-only answers from a farm's store, shared by commands and pages."""

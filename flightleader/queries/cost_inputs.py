@@ -1,0 +1,54 @@
+"""What a farm and its store say about the work ahead."""
+
+from datetime import date, timedelta
+
+from flightleader.base.clock import to_datetime
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.costs.own_data import Inputs, Replacement
+from flightleader.pipeline.state import read_state
+from flightleader.queries.records import cautioned_events, health_of
+from flightleader.queries.results import lifetimes_of, read_results
+from flightleader.reliability.record import record_of
+from flightleader.store.base import Store
+
+
+def _replacements(farm: Farm, store: Store, start: date, feedback: Feedback) -> list[Replacement]:
+    numbers = {name: number for number, name in enumerate(farm.layout.turbines, 1)}
+    found = []
+    if farm.config.lifetime.indicators:
+        lifetimes = lifetimes_of(read_results(farm, store, Feedback()))
+        for caution in lifetimes.cautions:
+            feedback.warn(caution)
+        ends = lifetimes.rows.select("turbine", "indicator", "end_of_life").drop_nulls()
+        for turbine, name, day in ends.rows():
+            found.append(Replacement(numbers[turbine], name, day, "lifetime results"))
+    if farm.config.health.signals:
+        status = health_of(farm, store).priorities.select(
+            "turbine", "component", "status", "red_on"
+        )
+        for turbine, name, colour, red_on in status.rows():
+            if colour == "red" or red_on:
+                day = start if colour == "red" else red_on.date()
+                found.append(Replacement(numbers[turbine], name, day, "health results"))
+    return found
+
+
+def take_farm(inputs: Inputs, farm: Farm, store: Store, feedback: Feedback) -> None:
+    """Its size, the rates of its event list, and the replacements that fall due."""
+    config, record = farm.config, record_of(farm, cautioned_events(farm, store, feedback))
+    inputs.put(("farm", "turbines"), len(farm.layout.turbines), farm.path.name)
+    if config.turbine:
+        inputs.put(("farm", "rated_power_kw"), config.turbine.rated_power_kw, farm.path.name)
+    end_us = max(record.span.end_us, read_state(store).extent.end_us)
+    if record.listed.logged.end_us or not end_us:
+        inputs.take_rates(record.repair_rates(), f"event list of {config.name}")
+        inputs.cautions += record.cautions()
+    else:
+        inputs.cautions.append("The store has no alarms, so every rate is the scenario's.")
+    start = inputs.scenario.start or to_datetime(end_us).date()
+    if inputs.scenario.start is None:
+        inputs.put(("start",), start, "the end of the farm's data")
+    end = start + timedelta(days=365.25 * inputs.scenario.years)
+    due = _replacements(farm, store, start, feedback)
+    inputs.take_replacements([each for each in due if each.date < end])

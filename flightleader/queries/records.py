@@ -1,0 +1,67 @@
+"""Events, health and production as the stored observations give them now."""
+
+import polars as pl
+
+from flightleader.base.clock import Span, merged
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.config.repair_rates import RepairRates
+from flightleader.events.listing import EventList
+from flightleader.health.status import Health
+from flightleader.pipeline.settings import changed, marks_of
+from flightleader.pipeline.state import read_state
+from flightleader.pipeline.step import Work
+from flightleader.pipeline.steps.events import list_events
+from flightleader.pipeline.steps.summaries import (
+    AVERAGE_DAYS,
+    assess_health,
+    energy_of,
+    make_day_means,
+)
+from flightleader.reliability.record import record_of
+from flightleader.schema.health import ENERGY_DAYS, SIGNAL_DAYS
+from flightleader.schema.table import Table, in_span
+from flightleader.store.base import Store
+
+
+def _work(farm: Farm, store: Store) -> Work:
+    return Work(farm, store, read_state(store).extent, None)
+
+
+def event_list(farm: Farm, store: Store) -> EventList:
+    return list_events(_work(farm, store))
+
+
+def cautioned_events(farm: Farm, store: Store, feedback: Feedback) -> EventList:
+    listed = event_list(farm, store)
+    for caution in listed.cautions(farm):
+        feedback.warn(caution)
+    return listed
+
+
+def repair_rates(farm: Farm, store: Store, span: Span | None = None) -> RepairRates:
+    """What `flightleader reliability --export` writes."""
+    return record_of(farm, event_list(farm, store), span).repair_rates()
+
+
+def _day_means(work: Work, table: Table) -> pl.DataFrame:
+    """The stored ones, with those that are stale made anew: a worker stores them only hourly."""
+    state, step, store = read_state(work.store), AVERAGE_DAYS, work.store
+    stale, rows = state.stale.get(step.name, []), store.read(table)
+    if changed(state.made_with.get(step.name, {}), marks_of(step.settings, work.farm)):
+        stale = merged([month for source in step.reads for month in store.months(source)])
+        rows = rows.clear()
+    for span in stale:
+        made = (make_day_means(work, table, month) for month in span.whole_days().by_month())
+        rows = pl.concat([rows.filter(~in_span(span.whole_days())), *made])
+    return rows
+
+
+def health_of(farm: Farm, store: Store) -> Health:
+    work = _work(farm, store)
+    return assess_health(work, _day_means(work, SIGNAL_DAYS))
+
+
+def energy_within(farm: Farm, store: Store, span: Span) -> pl.DataFrame:
+    work = _work(farm, store)
+    return energy_of(work, _day_means(work, ENERGY_DAYS), span)

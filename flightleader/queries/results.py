@@ -1,0 +1,197 @@
+"""A store's results, always of one model and one configuration, and what to know of them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from flightleader.base.clock import WINDOWS_PER_DAY, Span
+from flightleader.base.errors import InputError
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.ledger.extent import late_starts, since_starts
+from flightleader.ledger.ranking import joined_slow_cycles, ranking, totals_of
+from flightleader.ledger.settle import model_for
+from flightleader.lifetime.remaining import Lifetimes
+from flightleader.models.bundle import FORMAT_VERSION, Bundle, IndicatorModel
+from flightleader.pipeline.lease import worker_is_settling
+from flightleader.pipeline.models import load_bundle, outdated_settings, read_promotions
+from flightleader.pipeline.release_1 import ledger_mark
+from flightleader.pipeline.settings import changed, marks_of
+from flightleader.pipeline.state import State, read_state
+from flightleader.pipeline.step import Work
+from flightleader.pipeline.steps.ledger import SETTLE
+from flightleader.pipeline.steps.totals import lifetimes_from
+from flightleader.queries.quality import data_cautions
+from flightleader.schema.ledger import DAILY, RANKING_FIELDS, SLOW_CYCLES, TOTALS, TOTALS_SPAN
+from flightleader.store.base import Store
+
+_NOTABLE_SHARE = 0.2
+_MISSED_DEL, _LEADERS_APART = 1.06, 1.25  # ratios of DELs
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    farm: Farm
+    store: Store
+    bundle: Bundle | None
+    extent: Span
+    # The days, or why they can't be summed now. The last consistent totals can still be read.
+    days_or_cause: pl.DataFrame | str
+
+    @property
+    def is_current(self) -> bool:
+        return not isinstance(self.days_or_cause, str)
+
+    @property
+    def daily(self) -> pl.DataFrame:
+        if isinstance(self.days_or_cause, str):
+            raise InputError(f"{self.days_or_cause} Until then only the totals can be read.")
+        return self.days_or_cause
+
+    @cached_property
+    def totals(self) -> pl.DataFrame:
+        return totals_of(self.daily)
+
+    @cached_property
+    def ranking(self) -> pl.DataFrame:
+        if not self.is_current:
+            stored = self.store.read(TOTALS, TOTALS_SPAN).select(
+                "turbine", "indicator", *RANKING_FIELDS
+            )
+            return stored.sort("indicator", "rank", "turbine", nulls_last=True)
+        slow = joined_slow_cycles(self.farm, self.store.read(SLOW_CYCLES))
+        return ranking(self.farm, self.totals, slow, self.bundle)
+
+    def cautions(self) -> list[str]:
+        """What a reader must know before trusting the ranking."""
+        found = []
+        if self.farm.config.simulated:
+            found.append("This farm is simulated. Its figures describe no real turbine.")
+        if isinstance(self.days_or_cause, str):
+            version = self.ranking["model_version"][0]
+            return [
+                *found,
+                f"{self.days_or_cause} These are the last totals, of model {version}.",
+            ]
+        found += data_cautions(self.store, self.extent) + self._model_cautions()
+        found += self.bundle.manifest.calibration.cautions() if self.bundle else []
+        for indicator in self.farm.config.indicators:
+            model = model_for(self.farm, self.bundle, indicator)
+            if model.problem:
+                found.append(
+                    f"{indicator} can't be estimated: {model.problem}. A turbine has a total "
+                    "only if every one of its windows was measured."
+                )
+            found += [f"{indicator}: {note}" for note in model.notes]
+            found += self._disagreements(indicator, model) + self._weak_totals(indicator)
+        return found
+
+    def _model_cautions(self) -> list[str]:
+        if not (bundle := self.bundle):
+            return []
+        found, current = [], read_promotions(self.store).current
+        if current != bundle.version:
+            found.append(
+                f"These results are of model {bundle.version}, and {current} is now current. A "
+                "worker applies it by itself; otherwise use `flightleader rescore`."
+            )
+        if outdated := outdated_settings(self.farm, bundle):
+            found.append(
+                f"Model {bundle.version} was trained under other settings ({', '.join(outdated)}). "
+                "`flightleader train --force` replaces it."
+            )
+        if bundle.manifest.format_version < FORMAT_VERSION:
+            found.append(
+                f"Model {bundle.version} is of an earlier release, and scores as it did then. "
+                "Retraining improves on it, above all for stops, storms and short records: run "
+                "`flightleader train --force`, then `rescore`."
+            )
+        return found
+
+    def _disagreements(self, indicator: str, model: IndicatorModel) -> list[str]:
+        found = []
+        compared = self.totals.filter(pl.col("damage_compared") > 0, indicator=indicator)
+        for row in compared.iter_rows(named=True):
+            ratio = row["damage_predicted"] / row["damage_compared"]
+            if not 1 / _MISSED_DEL < ratio ** (1 / model.wohler_m) < _MISSED_DEL:
+                found.append(
+                    f"{indicator}: the model gives {ratio:.2g} times the damage measured on "
+                    f"{row['turbine']}, so the estimated turbines may be off by as much and the "
+                    "ranking wrong. If that gauge is sound, run `flightleader train --force`, "
+                    "then `rescore`."
+                )
+        tests = (s for s in model.scores if s.load_case == "all" and s.held_out != "time")
+        errors = [abs(math.log(max(s.damage_ratio, 1e-300))) / model.wohler_m for s in tests]
+        if max(errors, default=0) > math.log(_LEADERS_APART):
+            found.append(
+                f"{indicator}: in like conditions the leaders' loads differ by a factor of "
+                f"{math.exp(max(errors)):.2g}. Don't rely on the ranking until their gauges' "
+                "gains and units are checked."
+            )
+        return found
+
+    def _weak_totals(self, indicator: str) -> list[str]:
+        rows = self.ranking.filter(pl.col("indicator") == indicator)
+        weaknesses = {
+            "share_imputed": (
+                "is imputed, because SCADA is missing (if it was not built yet, set `commissioned`)"
+            ),
+            "share_simulated": "comes from simulations",
+            "share_out_of_range": "is from conditions that the leaders never saw",
+        }
+        found = []
+        for column, weakness in weaknesses.items():
+            names = rows.filter(pl.col(column) > _NOTABLE_SHARE)["turbine"].sort().to_list()
+            if names:
+                more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+                found.append(
+                    f"{indicator}: over {_NOTABLE_SHARE:.0%} of the damage of "
+                    f"{', '.join(names[:5])}{more} {weakness}."
+                )
+        return found
+
+
+def lifetimes_of(results: Results) -> Lifetimes:
+    _ = results.daily  # fails unless they are current
+    work = Work(results.farm, results.store, results.extent, results.bundle)
+    return lifetimes_from(work, results.ranking)
+
+
+def _why_not_current(farm: Farm, store: Store, state: State) -> str | None:
+    """Raises where the totals are of other settings than the farm's, and nobody is at work."""
+    made_with, has_worker = state.made_with.get(SETTLE.name), worker_is_settling(store)
+    wait = "The farm's worker is at it." if has_worker else "Wait for the run, or repeat it."
+    if state.is_mixed or state.pending:
+        return f"The results are out of date: the history is being scored again. {wait}"
+    other = changed(made_with or {}, marks_of(SETTLE.settings, farm, state.extent))
+    if state.settings:
+        other = [] if state.settings == ledger_mark(farm) else ["turbine, layout or loads"]
+    if other:
+        cause = f"The stored results were made with other settings than {farm.path} has now"
+        cause += f" ({', '.join(other)})."
+        if not has_worker:
+            raise InputError(f"{cause} Bring them up to date with `flightleader run`.")
+        return f"{cause} Restart the farm's worker with this file."
+    # A worker is always a few windows behind, while it waits for the slowest turbine.
+    behind = sum(span.within(state.extent).windows for span in state.stale.get(SETTLE.name, []))
+    if behind > WINDOWS_PER_DAY or (SETTLE.name in state.stale and not has_worker):
+        return f"The results are out of date: new data is stored and not yet scored. {wait}"
+    return None
+
+
+def read_results(farm: Farm, store: Store, feedback: Feedback) -> Results:
+    state = read_state(store)
+    has_begun = state.settings or SETTLE.name in state.made_with
+    cause = _why_not_current(farm, store, state) if has_begun else "none"
+    days = cause or since_starts(store.read(DAILY), late_starts(farm, state.extent))
+    if not cause and read_state(store).made_with != state.made_with:  # a re-score began meanwhile
+        return read_results(farm, store, feedback)
+    if not has_begun or (cause and store.read(TOTALS, TOTALS_SPAN, ()).is_empty()):
+        raise InputError("The store holds no results yet. Make them with `flightleader run`.")
+    bundle = load_bundle(store, state.model_version) if state.model_version else None
+    results = Results(farm, store, bundle, state.extent, days)
+    for caution in results.cautions():
+        feedback.warn(caution)
+    return results

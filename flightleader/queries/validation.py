@@ -1,0 +1,87 @@
+"""What a model's bundle and results say of its quality, as rows."""
+
+from typing import Any
+
+import polars as pl
+from msgspec.structs import asdict
+
+from flightleader.base.clock import Span, to_datetime
+from flightleader.ledger.advice import CELL_WIDTHS, condition_cells, next_leaders
+from flightleader.models.bundle import Bundle
+from flightleader.queries.results import Results
+from flightleader.schema.ledger import LEDGER, WINDOWS
+
+Rows = list[dict[str, Any]]
+
+_ADVICE_MONTHS = 4
+
+
+def score_rows(bundle: Bundle) -> Rows:
+    models = bundle.manifest.indicators.items()
+    return [{"indicator": name, **asdict(each)} for name, model in models for each in model.scores]
+
+
+def capture_rows(bundle: Bundle) -> Rows:
+    return [
+        {"indicator": name, "wind_speed_m_s": speed, "turbulence": percent / 100, "windows": count}
+        for name, model in bundle.manifest.indicators.items()
+        for speed, percent, count in model.capture
+    ]
+
+
+def calibration_rows(bundle: Bundle) -> Rows:
+    """One row for each figure. `since` is set for a north offset that follows a step."""
+    calibration, classifier = bundle.manifest.calibration, bundle.manifest.status_classifier
+    rows: Rows = []
+
+    def add(quantity: str, value: float, **where: Any) -> None:
+        blank = dict.fromkeys(("turbine", "since", "wind_speed_m_s"))
+        rows.append({"quantity": quantity, **blank, **where, "value": value})
+
+    for turbine, steps in calibration.north_offsets.items():
+        for place, step in enumerate(steps):
+            since = to_datetime(step.since_us) if place else None
+            add("north_offset_deg", step.offset_deg, turbine=turbine, since=since)
+    for turbine, gain in calibration.anemometer_gains.items():
+        add("anemometer_gain", gain, turbine=turbine)
+    for column, gains in calibration.spread_gains.items():
+        for turbine, gain in gains.items():
+            add(f"{column}_gain", gain, turbine=turbine)
+    if mast := calibration.mast_transfer:
+        for place, speed in enumerate(mast.nacelle_m_s):
+            add("mast_speed_factor", mast.speed_factor[place], wind_speed_m_s=speed)
+            add("mast_turbulence_factor", mast.turbulence_factor[place], wind_speed_m_s=speed)
+    if calibration.wake_match is not None:
+        add("wake_match", calibration.wake_match)
+        add("common_offset_deg", calibration.common_offset_deg)
+    if classifier:
+        add("status_classifier_accuracy", classifier.unseen_accuracy)
+        add("status_rules_accuracy", classifier.rules_accuracy)
+    return rows
+
+
+def _sampled_spans(results: Results) -> list[Span]:
+    """Months in which the leaders measured: a few, spread over the record."""
+    days = results.daily.filter(pl.col("windows_measured") > 0)["time"].dt.epoch("us").to_numpy()
+    months = [
+        month
+        for month in results.extent.by_month()
+        if ((days >= month.whole_days().start_us) & (days < month.end_us)).any()
+    ]
+    most = _ADVICE_MONTHS
+    if len(months) <= most:
+        return months
+    return [months[(2 * n + 1) * len(months) // (2 * most)] for n in range(most)]
+
+
+def leader_advice(results: Results) -> Rows:
+    """Only for indicators whose every turbine has a total."""
+    store, ranked = results.store, results.ranking.drop_nulls("rank")["indicator"].to_list()
+    cells = [
+        condition_cells(
+            store.read(WINDOWS, span, ["load_case", *CELL_WIDTHS]),
+            store.read(LEDGER, span, ["damage", "source"]),
+        ).filter(pl.col("indicator").is_in(ranked))
+        for span in (_sampled_spans(results) if ranked else ())
+    ]
+    return next_leaders(pl.concat(cells), results.farm.config.leaders).to_dicts() if cells else []

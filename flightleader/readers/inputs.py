@@ -1,0 +1,32 @@
+"""Which section of `inputs` fills which table. `run` and `publish` both go by this."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.readers.alarms import read_alarms
+from flightleader.readers.maintenance import read_maintenance
+from flightleader.readers.observations import read_dels
+from flightleader.readers.signals import read_scada_beside_signals, read_scada_signals, read_signals
+from flightleader.readers.weather import read_weather
+from flightleader.schema.observations import ALARMS, LOADS, MAINTENANCE, SCADA, SIGNALS, WEATHER
+from flightleader.schema.table import Table
+
+Reader = Callable[[Farm, Feedback, Sequence[Path] | None], Iterator[pl.DataFrame]]
+
+TABLE_INPUTS: dict[str, tuple[Table, Reader]] = {
+    "scada": (SCADA, read_scada_beside_signals),
+    "dels": (LOADS, read_dels),
+    "weather": (WEATHER, read_weather),
+    "alarms": (ALARMS, read_alarms),
+    "maintenance": (MAINTENANCE, read_maintenance),
+    "signals": (SIGNALS, read_signals),
+}
+# Every pass over an input's files. The SCADA files fill a second table.
+READINGS: list[tuple[str, tuple[Table, Reader]]] = [
+    ("scada", (SIGNALS, read_scada_signals)),
+    *TABLE_INPUTS.items(),
+]

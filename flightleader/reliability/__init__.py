@@ -1,0 +1,1 @@
+"""Failure rates, logistics and availability."""

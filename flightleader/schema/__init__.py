@@ -1,0 +1,1 @@
+"""Every table, and the catalogue of signals."""

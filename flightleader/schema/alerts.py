@@ -1,0 +1,32 @@
+"""Alerts as boards and pages read them."""
+
+from flightleader.schema.table import COUNT, FLOAT, TEXT, Table
+
+# `time` is when the alert began to fire, by the data's clock. Resolving it overwrites its row.
+ALERTS = Table(
+    "alerts",
+    ("rule", "subject"),  # subject: the turbine, with the signal if need be, or "farm"
+    {
+        "id": TEXT,
+        "kind": TEXT,
+        "state": TEXT,  # "firing" or "resolved"
+        "severity": TEXT,  # "info", "warning" or "critical"
+        "turbine": TEXT,  # several, with commas between, for a farm-wide cause
+        "value": FLOAT,
+        "limit": FLOAT,
+        "summary": TEXT,
+        "resolved_ms": COUNT,
+    },
+)
+
+# A worker's sign of life for each of its farms, once a minute by the wall clock.
+PIPELINE = Table(
+    "pipeline",
+    (),
+    {
+        "data_age_s": FLOAT,  # since the end of the last settled window
+        "lag_messages": COUNT,  # of the worker, like the next two
+        "dead_letters": COUNT,  # since its last row
+        "undelivered_alerts": COUNT,
+    },
+)

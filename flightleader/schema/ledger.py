@@ -1,0 +1,127 @@
+"""The result tables. Whatever can change when a window is settled again is a field."""
+
+import polars as pl
+
+from flightleader.base.clock import WINDOW_US, Span
+from flightleader.schema.load_cases import LOAD_CASES
+from flightleader.schema.table import COUNT, FLOAT, TEXT, Table
+
+# "missing" has no DEL: there is no measurement, and no model yet.
+SOURCES = ("measured", "estimated", "simulated", "imputed", "missing")
+
+WINDOWS = Table(
+    "windows",
+    ("turbine",),
+    {
+        "load_case": TEXT,
+        "unknown_reason": TEXT,
+        "flags": TEXT,
+        "wind_direction_deg": FLOAT,
+        "free_wind_speed_m_s": FLOAT,
+        "turbulence_intensity": FLOAT,
+        "wake_angle_deg": FLOAT,
+        "wake_distance_d": FLOAT,
+        "turbines_upwind": FLOAT,
+        "speed_deficit": FLOAT,
+    },
+)
+
+LEDGER = Table(
+    "ledger",
+    ("turbine", "indicator"),
+    {
+        "del": FLOAT,
+        "damage": FLOAT,
+        "source": TEXT,
+        "load_case": TEXT,
+        "relation": TEXT,
+        "model_version": TEXT,
+        "out_of_range": pl.Boolean(),
+        "predicted_del": FLOAT,  # what the model gives for a measured window
+        "gauge_flag": TEXT,
+        "del_doubt": FLOAT,  # standard deviation of the law's error in the log DEL
+    },
+)
+
+DAILY = Table(
+    "daily",
+    ("turbine", "indicator"),
+    {
+        "windows": COUNT,
+        "damage": FLOAT,
+        **{f"windows_{part}": COUNT for part in (*SOURCES, *LOAD_CASES)},
+        **{f"damage_{part}": FLOAT for part in (*SOURCES[:-1], *LOAD_CASES)},
+        "windows_gauge_flagged": COUNT,
+        "damage_out_of_range": FLOAT,
+        "damage_blind": FLOAT,  # imputed without any wind data
+        "damage_predicted": FLOAT,  # by the model, for the measured windows that it covers
+        "damage_compared": FLOAT,  # measured in those same windows
+        # For the intervals. Doubt is damage times its `del_doubt`.
+        "unmeasured_damage_squares": FLOAT,
+        "unmeasured_doubt": FLOAT,
+        **{f"unmeasured_stop_{part}": FLOAT for part in ("damage", "damage_squares", "doubt")},
+    },
+    kept="month",
+)
+
+# Per day, for the leaders whose samples are counted here.
+SLOW_CYCLES = Table(
+    "slow_cycles",
+    ("turbine", "indicator"),
+    {"damage": FLOAT, "residue": pl.List(FLOAT)},
+    kept="month",
+)
+
+# Per day, for the farm: how many turbines reported how many frames, and the first and last window.
+REPORTING = Table(
+    "reporting",
+    (),
+    dict.fromkeys(("turbines", "frames", "first_us", "last_us"), COUNT),
+    kept="whole",
+)
+
+RESULT_TABLES = (WINDOWS, LEDGER, DAILY, SLOW_CYCLES)
+BLIND_RELATION = "long-term mean"
+
+RANKING_FIELDS = {
+    "rank": COUNT,
+    "damage": FLOAT,
+    "damage_low": FLOAT,
+    "damage_high": FLOAT,
+    "equivalent_load": FLOAT,
+    "unit": TEXT,
+    "wohler_m": FLOAT,
+    "relative_damage": FLOAT,
+    "reference": TEXT,
+    "probability_worst_five": FLOAT,
+    "probability_above_median": FLOAT,
+    "slow_cycle_damage": FLOAT,
+    "measured_damage": FLOAT,
+    **{f"share_{part}": FLOAT for part in (*SOURCES[:-1], "out_of_range")},
+    "windows": COUNT,
+    "windows_missing": COUNT,
+    "model_version": TEXT,
+}
+
+
+# The ranking as it stands, for boards. Its rows keep one fixed time, so each overwrites the last.
+TOTALS = Table(
+    "totals", ("turbine", "indicator"), {**RANKING_FIELDS, "settled_until_ms": COUNT}, kept="whole"
+)
+
+TOTALS_SPAN = Span(0, WINDOW_US)
+LIFE_COLUMNS = ("life_used", "life_used_low", "life_used_high", "years_remaining")
+
+# At the totals' fixed time. The rates cover the last day with data and the day before it.
+STANDING = Table(
+    "standing",
+    ("turbine", "indicator"),
+    dict.fromkeys(
+        ("x_m", "y_m", "relative_damage", "rate_to_fleet", "rate_to_design", *LIFE_COLUMNS), FLOAT
+    ),
+    kept="whole",
+)
+
+
+# The design's damage in each day's windows of the ledger.
+DESIGN_DAYS = Table("design_days", ("indicator",), {"damage": FLOAT}, kept="month")

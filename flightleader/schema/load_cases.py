@@ -1,0 +1,18 @@
+"""The seven load cases."""
+
+from enum import IntEnum
+
+
+class LoadCase(IntEnum):
+    FREE_STREAM = 0
+    PARTIAL_WAKE = 1
+    FULL_WAKE = 2
+    PARKED = 3
+    STARTUP = 4
+    SHUTDOWN = 5
+    EMERGENCY = 6
+    UNKNOWN = 7
+
+
+LOAD_CASES = tuple(case.name.lower() for case in LoadCase)
+PRODUCTION_CASES = LOAD_CASES[: LoadCase.PARKED]

@@ -1,0 +1,90 @@
+"""The observation tables: what readers and the stream produce, and stores keep."""
+
+import polars as pl
+
+from flightleader.schema.signals import STATISTIC_COLUMNS, STATISTICS
+from flightleader.schema.table import COUNT, FLOAT, TEXT, TIME, Table
+
+SCADA = Table(
+    "scada",
+    ("turbine",),
+    {
+        **dict.fromkeys(STATISTIC_COLUMNS, FLOAT),
+        "emergency_stops": FLOAT,  # how many began in the window
+        "operating_s": FLOAT,  # seconds of the window in operation, 0 to 600
+        "status": TEXT,  # one of STATUSES
+    },
+    sparse=True,
+)
+
+
+# Statistics of high-rate operating signals. They fill in what `SCADA` lacks.
+FAST_SCADA = Table("fast_scada", ("turbine",), dict.fromkeys(STATISTIC_COLUMNS, FLOAT), sparse=True)
+
+
+LOADS = Table(
+    "loads",
+    ("turbine", "indicator", "origin"),  # origin: "counted" here, or "imported"
+    {
+        "wohler_m": FLOAT,
+        "del": FLOAT,  # 1 Hz damage-equivalent load
+        **dict.fromkeys(STATISTICS, FLOAT),
+        "coverage": FLOAT,  # share of the window's samples that are present and finite
+        "residue": pl.List(FLOAT),  # turning points that closed no cycle, in time order
+        "flag": TEXT,  # the first check of the samples that failed, or null
+        "read_with": TEXT,  # see `ledger.gauge_settings`
+    },
+)
+
+
+# `time` is the alarm's start. `category` and `system` are the log's own, where it has them.
+ALARMS = Table(
+    "alarms", ("turbine", "code"), {"end": TIME, "message": TEXT, "category": TEXT, "system": TEXT}
+)
+
+
+# `time` is the action's start.
+MAINTENANCE = Table(
+    "maintenance",
+    ("turbine", "action"),  # what was done, in the user's words
+    {
+        "end": TIME,
+        "type": TEXT,  # of its event: reset, corrective, condition_based or preventive
+        "job": TEXT,  # the work order
+        **dict.fromkeys(("system", "component", "repair_class"), TEXT),
+        "crew": FLOAT,
+        "vessel": TEXT,
+        "travel_h": FLOAT,
+        "logistic_h": FLOAT,
+        "waiting_h": FLOAT,  # for weather
+        "spares": TEXT,
+        "spares_cost": FLOAT,
+        "weather": TEXT,
+        "description": TEXT,
+    },
+)
+
+
+# Temperatures and other slow signals, and readings from inspections. `time` is any moment.
+SIGNALS = Table("signals", ("turbine", "signal"), {"value": FLOAT})
+
+
+# A met mast at hub height and a wave buoy, for the farm as a whole.
+WEATHER = Table(
+    "weather",
+    (),
+    dict.fromkeys(
+        ("wind_speed_mean", "wind_speed_std", "wave_height_m", "wave_direction_deg"), FLOAT
+    ),
+    sparse=True,
+)
+
+
+# Windows for which a gateway sent frames of less than ten minutes. The one of them that lies on
+# the grid is no whole window.
+BRIEF_FRAMES = Table("brief_frames", ("turbine",), {"is_brief": pl.Boolean()})
+
+# Where in Kafka a leader's window lies: a partition, and pairs of first and last offset.
+LOAD_OFFSETS = Table("load_offsets", ("turbine",), {"partition": COUNT, "offsets": pl.List(FLOAT)})
+
+OBSERVATION_TABLES = (SCADA, FAST_SCADA, LOADS, ALARMS, MAINTENANCE, SIGNALS, WEATHER, BRIEF_FRAMES)

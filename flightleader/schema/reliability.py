@@ -1,0 +1,31 @@
+"""Availability and failures, day by day."""
+
+from flightleader.schema.table import COUNT, FLOAT, Table
+
+CATEGORIES = (
+    "forced_outage",
+    "planned_corrective",
+    "scheduled_maintenance",
+    "requested_shutdown",
+    "out_of_environmental_spec",
+    "out_of_electrical_spec",
+)
+
+HOURS = tuple(f"{name}_h" for name in CATEGORIES)
+
+AVAILABILITY_DAYS = Table(
+    "availability_days",
+    ("turbine",),
+    dict.fromkeys(
+        (
+            *("observed_h", "downtime_h", *HOURS),
+            *("availability_time", "availability_energy", "produced_kwh", "lost_kwh"),
+        ),
+        FLOAT,
+    ),
+    kept="month",
+)
+
+
+# The fleet's sums up to the end of each day. The system ALL holds every failure.
+CUSUM = Table("cusum", ("system",), {"operating_years": FLOAT, "failures": COUNT}, kept="month")

@@ -1,0 +1,111 @@
+"""One farm's load blocks, from whichever of its leaders this worker has."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import polars as pl
+
+from flightleader.base.clock import WINDOW_US, Span, merged, to_datetime, to_us
+from flightleader.config.farm import Farm
+from flightleader.fatigue.blocks import LoadBlock
+from flightleader.ledger.gauge_settings import stamped
+from flightleader.messages.envelope import BadMessage
+from flightleader.messages.load_blocks import LoadMessage
+from flightleader.messages.rows import Outgoing, decode, encode_summaries
+from flightleader.messages.topics import Topic
+from flightleader.pipeline.counting import LoadCounter, WindowKey
+from flightleader.schema.observations import LOAD_OFFSETS
+from flightleader.store.base import Store
+from flightleader.stream.service.arrivals import lowest
+from flightleader.stream.service.intake import Record, Source
+
+_MOST_OPEN_WINDOWS = 2000
+
+Fetch = Callable[[Source, Span], Iterable[Record]]  # the records of a half-open span of offsets
+
+
+@dataclass
+class _OpenWindow:
+    source: Source
+    offsets: Span
+    last_block_s: float
+
+
+def _windows_of(block: LoadBlock) -> list[WindowKey]:
+    first, last = (int(end) // WINDOW_US for end in (block.time_us.min(), block.time_us.max()))
+    return [(block.turbine, window * WINDOW_US) for window in range(first, last + 1)]
+
+
+class Leaders:
+    """Samples are not stored. Where in Kafka they lie is, so that a correction finds the rest."""
+
+    def __init__(self, farm: Farm, store: Store, fetch: Fetch, max_bytes: int) -> None:
+        self._name, self._store, self._fetch = farm.config.name, store, fetch
+        self._indicators = farm.config.indicators
+        self._counter = LoadCounter(farm.config, store, max_bytes, self._recall, later_wins=True)
+        self._open: dict[WindowKey, _OpenWindow] = {}
+
+    def add(self, record: Record, block: LoadBlock, now_s: float) -> None:
+        if not self._counter.uses(block.channels):
+            raise BadMessage(f"no channel of an indicator among {', '.join(block.channels)[:200]}")
+        for key in _windows_of(block):
+            first = self._open[key].offsets[0] if key in self._open else record.offset
+            self._open[key] = _OpenWindow(record.source, Span(first, record.offset + 1), now_s)
+        self._counter.add(block)
+
+    def _places(self, keys: Collection[WindowKey]) -> dict[WindowKey, tuple[Source, list[Span]]]:
+        found = {}
+        for span in merged([Span(start_us, start_us + WINDOW_US) for _, start_us in keys]):
+            for time, turbine, partition, ends in self._store.read(LOAD_OFFSETS, span).rows():
+                offsets = [Span(int(a), int(b)) for a, b in zip(ends[::2], ends[1::2], strict=True)]
+                found[turbine, to_us(time)] = Source(Topic.LOADS, partition), offsets
+        return {key: place for key, place in found.items() if key in keys}
+
+    def _blocks(
+        self, keys: Collection[WindowKey], source: Source, offsets: list[Span]
+    ) -> Iterator[tuple[Record, LoadBlock]]:
+        for record in (record for span in merged(offsets) for record in self._fetch(source, span)):
+            with suppress(BadMessage):  # it is a dead letter already
+                message = decode(Topic.LOADS, record.payload)
+                assert isinstance(message, LoadMessage)
+                if message.farm == self._name and set(keys) & set(_windows_of(message.block)):
+                    yield record, message.block
+
+    def _recall(self, keys: Sequence[WindowKey]) -> Iterator[LoadBlock]:
+        by_source: dict[Source, list[Span]] = defaultdict(list)
+        for source, offsets in self._places(keys).values():
+            by_source[source] += offsets
+        for source, offsets in by_source.items():
+            yield from (block for _, block in self._blocks(keys, source, offsets))
+
+    def _note_places(self, closed: Mapping[WindowKey, _OpenWindow]) -> None:
+        rows, before = [], self._places(closed)
+        for key, window in closed.items():
+            source, earlier = before.get(key, (window.source, []))
+            spans = merged([window.offsets, *(earlier if source == window.source else ())])
+            ends = [float(end) for span in spans for end in span]
+            rows.append((to_datetime(key[1]), key[0], window.source.partition, ends))
+        self._store.upsert(LOAD_OFFSETS, pl.DataFrame(rows, LOAD_OFFSETS.schema, orient="row"))
+
+    def count(self, quiet_since_s: float, send: Callable[[list[Outgoing]], None]) -> list[Record]:
+        """Sends the summaries of the windows that are done. Gives the blocks that had no effect."""
+        if not self._open:
+            return []
+        by_age = sorted(self._open, key=lambda key: self._open[key].last_block_s)
+        quiet = sum(each.last_block_s <= quiet_since_s for each in self._open.values())
+        counted = self._counter.take(close=by_age[: max(quiet, len(by_age) - _MOST_OPEN_WINDOWS)])
+        still_open = set(self._counter.open_windows())
+        closed = {key: window for key, window in self._open.items() if key not in still_open}
+        self._note_places(closed)
+        # Stamped here, as the settings may have changed by the time that a summary is read.
+        loads = stamped(counted.loads, self._indicators)
+        send([summary for _, summary in encode_summaries(self._name, loads, counted.fast_scada)])
+        counted.stored()
+        self._open = {key: self._open[key] for key in still_open}
+        unplaced = ((key, closed[key]) for key in counted.unplaced)
+        return [x for key, at in unplaced for x, _ in self._blocks([key], at.source, [at.offsets])]
+
+    def held_offsets(self) -> dict[Source, int]:
+        return lowest(*({each.source: each.offsets[0]} for each in self._open.values()))

@@ -1,0 +1,124 @@
+"""A farm whose one writer this worker is: when its pipeline is to work, and what if that fails."""
+
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import msgspec
+
+from flightleader.base.feedback import Feedback
+from flightleader.config.farm import Farm
+from flightleader.messages.envelope import Message
+from flightleader.messages.rows import OffGrid, observations_in
+from flightleader.messages.topics import Topic
+from flightleader.pipeline.lease import LEASE_S, renew_lease
+from flightleader.pipeline.pipeline import Pipeline
+from flightleader.store.base import Store
+from flightleader.stream.service.arrivals import Arrivals, lowest
+from flightleader.stream.service.intake import Record, Source
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 5.0  # for a new model, and for a late write of an earlier worker
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 30.0
+READ_AGAIN_S = 60.0  # not sooner after a failure, since it holds up every farm for a moment
+_LOGS = (Topic.ALARMS, Topic.MAINTENANCE)  # their events don't wait for a window
+_NOTE = msgspec.json.Decoder(list[tuple[Source, int]])
+
+
+class ReadAgain(Exception):
+    """Start anew from these offsets, and once they are committed call `then`."""
+
+    def __init__(self, offsets: Mapping[Source, int], then: Callable[[], None]) -> None:
+        super().__init__()
+        self.offsets, self.then = offsets, then
+
+
+class _Logged(Feedback):
+    def __init__(self, farm: str) -> None:
+        super().__init__()
+        self._farm = farm
+
+    def _show_warning(self, message: str) -> None:
+        log.error("model ignored", extra={"farm": self._farm, "cause": message})
+
+
+class OwnedFarm:
+    def __init__(
+        self, farm: Farm, store: Store, grace_s: float, begins_at: Mapping[Source, int]
+    ) -> None:
+        self.farm, self.store, self._begins_at, self._grace_s = farm, store, begins_at, grace_s
+        self.arrivals = Arrivals(len(farm.layout.turbines), grace_s)
+        self.problem: str | None = None
+        self.has_backlog = True
+        self._pipeline: Pipeline | None = None
+        self._is_writer = self._is_urgent = False
+        self._unstored: dict[Source, int] = {}  # from where messages were passed over in a failure
+        self._poll_at_s = self._renew_at_s = self._retry_at_s = -math.inf
+        self._retry_s = _FIRST_RETRY_S
+
+    @property
+    def pipeline(self) -> Pipeline:
+        if not self._is_writer:
+            # Whatever an earlier worker still writes is of messages from these offsets on.
+            self.store.take_over(msgspec.json.encode(list(self._begins_at.items())).decode())
+            self._is_writer = True
+        if self._pipeline is None:
+            feedback = _Logged(self.farm.config.name)
+            self._pipeline = Pipeline(self.farm, self.store, feedback, self.arrivals.hold_back)
+        return self._pipeline
+
+    def observe(self, arrived: Sequence[tuple[Record, Message | OffGrid]], now_s: float) -> None:
+        behind, firsts = self._unstored, ({x.source: x.offset} for x, _ in arrived)
+        self._unstored = lowest(behind, *firsts)
+        if behind:  # these would be overwritten by the earlier ones, once those are read again
+            return
+        self.pipeline.observe(observations_in([message for _, message in arrived]))
+        self._unstored = {}
+        for record, item in arrived:
+            message = item.message if isinstance(item, OffGrid) else item
+            is_frame = record.source.topic == Topic.SCADA and message is item
+            self.arrivals.expect(
+                message.time_us, message.turbine if is_frame else None, record, now_s
+            )
+            self._is_urgent |= record.source.topic in _LOGS
+
+    def _repair_late_writes(self) -> None:
+        if late := self.store.late_writes():
+            log.warning("a replaced worker wrote late", extra={"farm": self.farm.config.name})
+            self.pipeline.distrust_results()
+            offsets = dict(_NOTE.decode(late[0].note))
+            raise ReadAgain(offsets, late[0].acknowledge)
+
+    def look_for_work(self, now_s: float) -> None:
+        """Sets `has_backlog` if the pipeline is to catch up now."""
+        if now_s >= self._renew_at_s:
+            self._renew_at_s = now_s + LEASE_S / 3
+            renew_lease(self.store)
+        if now_s < self._retry_at_s:
+            return
+        pipeline = self.pipeline
+        if self._unstored:
+            raise ReadAgain(self._unstored, lambda: None)
+        if now_s >= self._poll_at_s:
+            self._poll_at_s = now_s + _POLL_S
+            self._repair_late_writes()
+            self._is_urgent |= pipeline.has_new_orders()
+        is_due = self.arrivals.any_due(pipeline.state.extent, now_s)
+        self.has_backlog |= is_due or self._is_urgent or self.problem is not None
+
+    def caught_up(self) -> None:
+        self.problem, self._is_urgent, self._retry_s = None, False, _FIRST_RETRY_S
+        self.has_backlog = bool(self.pipeline.backlog)
+        if not self.has_backlog:
+            self.arrivals.settled()
+
+    def failed(self, error: BaseException, now_s: float) -> None:
+        """Its messages are still stored if they can be. The store knows what they made stale."""
+        self.problem, self._pipeline, self.has_backlog = str(error), None, False
+        self.arrivals = Arrivals(len(self.farm.layout.turbines), self._grace_s)
+        self._retry_at_s = now_s + (READ_AGAIN_S if self._unstored else self._retry_s)
+        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+
+    def held_offsets(self) -> dict[Source, int]:
+        return lowest(self._unstored, {} if self.problem else self.arrivals.held_offsets())

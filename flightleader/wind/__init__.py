@@ -1,0 +1,1 @@
+"""From SCADA to what each turbine met: checks, states, inflow, wakes and load cases."""

@@ -1,0 +1,102 @@
+"""Everything known about each turbine in each window, short of its loads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.clock import Span
+from flightleader.config.farm import Farm
+from flightleader.wind.calibration import Calibration
+from flightleader.wind.grid import Grid, Observations, Signals, scada_signals, weather_series
+from flightleader.wind.inflow import HOLD_WINDOWS, Inflow, assumed_running, estimate_inflow
+from flightleader.wind.load_cases import load_cases
+from flightleader.wind.scada_checks import FROZEN_WINDOWS, check_scada
+from flightleader.wind.states import State, activity_from_statistics, turbine_states
+
+_WAVE_HOLD_WINDOWS = 17  # buoys and hindcasts report as seldom as every three hours
+
+# A window's conditions depend on the observations this many windows before and after it.
+WINDOWS_AFTER = FROZEN_WINDOWS + 1
+WINDOWS_BEFORE = max(WINDOWS_AFTER + HOLD_WINDOWS, _WAVE_HOLD_WINDOWS)
+
+# The classifier is told the fixed rules' verdict, which takes in the neighbouring windows.
+RULED_ACTIVITY = "activity_by_rules"
+ActivityClassifier = Callable[[Signals], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    signals: Signals  # checked and calibrated
+    flag_bits: Ints
+    states: Ints
+    inflow: Inflow
+    cases: Ints
+    # As `states` and `cases`, with an unknown turbine doing what most of the farm does.
+    assumed_states: Ints
+    assumed_cases: Ints
+    wave_height_m: Floats  # per window, like the next
+    wave_direction_deg: Floats
+
+    @property
+    def grid(self) -> Grid:
+        return self.signals.grid
+
+    @property
+    def speed_deficit(self) -> Floats:
+        """The share of the free wind speed that a turbine lacks: measured, or else modelled."""
+        free_m_s = np.maximum(self.inflow.speed_m_s, 0.5)[:, None]
+        measured = 1 - self.signals["wind_speed_mean"] / free_m_s
+        return np.where(np.isnan(measured), self.inflow.wakes.deficit, measured)
+
+
+def _emergency_alarms(farm: Farm, grid: Grid, alarms: pl.DataFrame) -> Mask:
+    codes = [code for code, kind in farm.config.alarm_codes.items() if kind.category == "emergency"]
+    is_emergency = pl.col("code").is_in(codes)
+    if "category" in alarms.columns:
+        is_emergency |= pl.col("category") == "emergency"
+    raised = np.zeros(grid.shape, dtype=bool)
+    if alarms.height:
+        raised[grid.locate(alarms.filter(is_emergency))[1]] = True
+    return raised
+
+
+def assess(
+    farm: Farm,
+    observations: Observations,
+    span: Span,
+    calibration: Calibration,
+    classifier: ActivityClassifier | None = None,
+) -> Conditions:
+    """Only the windows of `span` that have their full reach inside it are final."""
+    turbine, grid = farm.turbine, Grid(span, farm.layout.turbines)
+    checked = check_scada(scada_signals(grid, observations), turbine)
+    signals = calibration.corrected(checked.signals)
+    activity = activity_from_statistics(signals, turbine)
+    if classifier:
+        learned = classifier(signals.with_columns({RULED_ACTIVITY: activity}))
+        activity = np.where(np.isnan(learned), activity, learned)
+    states = turbine_states(signals, activity, _emergency_alarms(farm, grid, observations.alarms))
+    built = grid.time_us[:, None] >= list(farm.built_us().values())
+    inflow = estimate_inflow(
+        signals, states, farm.layout, turbine.rotor_diameter_m, calibration.mast_transfer, built
+    )
+    # Where no turbine tells its state, the wind does.
+    unheard = (states == State.UNKNOWN).all(axis=1)
+    in_range = (inflow.speed_m_s >= turbine.cut_in_m_s) & (inflow.speed_m_s < turbine.cut_out_m_s)
+    runs = np.where(unheard[:, None], in_range[:, None], assumed_running(states))
+    guessed = np.where(runs, State.PRODUCTION, State.PARKED)
+    assumed_states = np.where(states == State.UNKNOWN, guessed, states)
+    return Conditions(
+        signals,
+        checked.flag_bits,
+        states,
+        inflow,
+        load_cases(states, inflow.wakes.condition),
+        assumed_states,
+        load_cases(assumed_states, inflow.wakes.condition),
+        weather_series(grid, observations.weather, "wave_height_m", _WAVE_HOLD_WINDOWS),
+        weather_series(grid, observations.weather, "wave_direction_deg", _WAVE_HOLD_WINDOWS),
+    )

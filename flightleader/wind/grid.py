@@ -1,0 +1,150 @@
+"""Observations as dense arrays: one row per window, one column per turbine, NaN where missing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.clock import WINDOW_US, Span
+from flightleader.schema.observations import ALARMS, BRIEF_FRAMES, FAST_SCADA, LOADS, SCADA, WEATHER
+from flightleader.schema.signals import STATUSES
+from flightleader.schema.table import TIME
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The stored rows of a stretch of time."""
+
+    scada: pl.DataFrame = field(default_factory=SCADA.empty)
+    fast_scada: pl.DataFrame = field(default_factory=FAST_SCADA.empty)
+    loads: pl.DataFrame = field(default_factory=LOADS.empty)
+    alarms: pl.DataFrame = field(default_factory=ALARMS.empty)
+    weather: pl.DataFrame = field(default_factory=WEATHER.empty)
+    brief_frames: pl.DataFrame = field(default_factory=BRIEF_FRAMES.empty)
+
+
+@dataclass(frozen=True)
+class Grid:
+    span: Span
+    turbines: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.span.windows, len(self.turbines)
+
+    @property
+    def time_us(self) -> Ints:
+        return np.arange(self.span.start_us, self.span.end_us, WINDOW_US, dtype=np.int64)
+
+    def blank(self) -> Floats:
+        return np.full(self.shape, np.nan)
+
+    def rows_of(self, span: Span) -> slice:
+        first = (span.start_us - self.span.start_us) // WINDOW_US
+        return slice(first, first + span.windows)
+
+    def locate(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, tuple[Ints, Ints]]:
+        """The rows that lie on this grid, and their cells."""
+        window = (rows["time"].to_physical().to_numpy() - self.span.start_us) // WINDOW_US
+        codes = rows["turbine"].cast(pl.Enum(self.turbines), strict=False).to_physical()
+        turbine = codes.cast(pl.Int64).fill_null(-1).to_numpy()
+        inside = (window >= 0) & (window < self.span.windows) & (turbine >= 0)
+        return (rows if inside.all() else rows.filter(inside)), (window[inside], turbine[inside])
+
+    def keys(self) -> pl.DataFrame:
+        """The time and turbine of every cell, in the order of `ravel`."""
+        windows, turbines = self.shape
+        times = pl.Series("time", np.repeat(self.time_us, turbines)).cast(TIME)
+        names = labels("turbine", self.turbines, np.tile(np.arange(turbines), windows))
+        return pl.DataFrame([times, names])
+
+
+def labels(name: str, texts: Sequence[str | None], codes: Ints) -> pl.Series:
+    return pl.Series(name, list(texts), dtype=pl.String).gather(codes.ravel())
+
+
+def shifted(values: Floats, windows: int) -> Floats:
+    """What `values` were that many windows earlier (later, if negative)."""
+    result = np.full_like(values, np.nan)
+    if windows > 0:
+        result[windows:] = values[:-windows]
+    else:
+        result[:windows] = values[-windows:]
+    return result
+
+
+def near(mask: Mask, before: int, after: int) -> Mask:
+    """Where `mask` holds within so many windows before or after."""
+    result = mask.copy()
+    for lag in range(1, before + 1):
+        result[lag:] |= mask[:-lag]
+    for lead in range(1, after + 1):
+        result[:-lead] |= mask[lead:]
+    return result
+
+
+def in_constant_run(values: Floats, windows: int) -> Mask:
+    """Where a value is one of at least `windows` equal ones in a row."""
+    ends_run = ~near(values != shifted(values, 1), before=windows - 2, after=0)
+    return near(ends_run, before=0, after=windows - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """SCADA columns on a grid. A column that the farm lacks reads as all NaN."""
+
+    grid: Grid
+    columns: Mapping[str, Floats]
+    reported: Mask
+    brief: Mask  # where the frame was left out, as it covers less than its window
+
+    def __getitem__(self, name: str) -> Floats:
+        if name in self.columns:
+            return self.columns[name]
+        return np.broadcast_to(np.nan, self.grid.shape)
+
+    def with_columns(self, columns: Mapping[str, Floats]) -> "Signals":
+        return Signals(self.grid, {**self.columns, **columns}, self.reported, self.brief)
+
+
+def scada_signals(grid: Grid, observations: Observations) -> Signals:
+    """`status` becomes its place in STATUSES."""
+    columns: dict[str, Floats] = {}
+    reported, brief = np.zeros((2, *grid.shape), dtype=bool)
+    scada, marked = observations.scada, observations.brief_frames.filter("is_brief")
+    if marked.height:
+        brief[grid.locate(marked)[1]] = True
+        scada = scada.join(marked, on=SCADA.key, how="anti")
+    for table in (observations.fast_scada, scada):
+        rows, cells = grid.locate(table)
+        for series in rows.drop("time", "turbine"):
+            if series.null_count() == len(series):
+                continue
+            if series.name == "status":
+                series = series.cast(pl.Enum(STATUSES), strict=False).to_physical()
+            values = grid.blank()
+            values[cells] = series.cast(pl.Float64).to_numpy()
+            known = ~np.isnan(values)
+            reported |= known
+            earlier = columns.get(series.name)
+            columns[series.name] = values if earlier is None else np.where(known, values, earlier)
+    return Signals(grid, columns, reported, brief)
+
+
+def weather_series(grid: Grid, weather: pl.DataFrame, name: str, hold_windows: int = 0) -> Floats:
+    """One value per window. A value stands in for up to `hold_windows` missing ones after it."""
+    values = np.full(grid.span.windows, np.nan)
+    if name in weather.columns:
+        window = (weather["time"].to_physical().to_numpy() - grid.span.start_us) // WINDOW_US
+        inside = (window >= 0) & (window < len(values))
+        values[window[inside]] = weather[name].to_numpy()[inside]
+    return held(values, hold_windows)
+
+
+def held(values: Floats, windows: int) -> Floats:
+    """A series with each gap's first `windows` filled by the last known value."""
+    if windows == 0:
+        return values
+    return pl.Series(values, nan_to_null=True).forward_fill(limit=windows).to_numpy(writable=True)

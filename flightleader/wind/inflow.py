@@ -1,0 +1,77 @@
+"""The undisturbed wind of each window, as the turbines at the farm's windward edge see it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.circular import row_circular_median, row_median, wrapped
+from flightleader.config.layout import Layout
+from flightleader.wind.calibration import MastTransfer
+from flightleader.wind.grid import Signals, held
+from flightleader.wind.states import State
+from flightleader.wind.wakes import FREE_STREAM, Wakes, trace_wakes
+
+HOLD_WINDOWS = 6  # the last known inflow stands for an hour of silence
+_VANE_SCATTER_DEG = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Inflow:
+    direction_deg: Floats  # per window, like the next two
+    speed_m_s: Floats
+    turbulence: Floats
+    wakes: Wakes
+
+
+def _preferring(values: Floats, *choices: Mask, least: int = 1) -> Floats:
+    """In each window, the values of the first choice of turbines that has enough of them."""
+    known = ~np.isnan(values)
+    chosen = known
+    for choice in reversed(choices):
+        enough = np.count_nonzero(choice & known, axis=1) >= least
+        chosen = np.where(enough[:, None], choice, chosen)
+    return np.where(chosen, values, np.nan)
+
+
+def assumed_running(states: Ints) -> Mask:
+    """A turbine whose state is unknown is taken to do what most of the others do."""
+    running = (states != State.PARKED) & (states != State.UNKNOWN)
+    margin = running.sum(axis=1) - (states == State.PARKED).sum(axis=1)
+    heard = (states != State.UNKNOWN).any(axis=1)
+    majority_runs = held(np.where(heard, margin, np.nan), HOLD_WINDOWS) >= 0
+    result: Mask = np.where(states == State.UNKNOWN, majority_runs[:, None], running)
+    return result
+
+
+def estimate_inflow(
+    signals: Signals,
+    states: Ints,
+    layout: Layout,
+    diameter_m: float,
+    mast_transfer: MastTransfer | None,
+    built: Mask,
+) -> Inflow:
+    running = assumed_running(states) & (built | (states != State.UNKNOWN))
+    producing = states == State.PRODUCTION
+    # A parked nacelle may point anywhere, so it counts only when no turbine produces.
+    yaw_deg = _preferring(signals["nacelle_direction_mean"], producing)
+    farm_deg = row_circular_median(yaw_deg)
+    rough = trace_wakes(layout, diameter_m, farm_deg, running)
+    edge_deg = row_circular_median(_preferring(yaw_deg, rough.turbines_upwind == 0, least=2))
+    # Where the two agree within a vane's scatter, the median of more vanes is the better one.
+    agree = np.abs(wrapped(edge_deg - farm_deg)) <= _VANE_SCATTER_DEG
+    direction_deg = held(np.where(agree, farm_deg, edge_deg), HOLD_WINDOWS)
+    wakes = trace_wakes(layout, diameter_m, direction_deg, running)
+
+    wind = signals["wind_speed_mean"]
+    unwaked = wakes.condition == FREE_STREAM
+    windward = unwaked & (wakes.turbines_upwind == 0)
+    edge_wind = _preferring(wind, windward & producing, windward, unwaked)
+    speed_m_s = row_median(edge_wind)
+    turbulence = row_median(signals["wind_speed_std"] / np.maximum(edge_wind, 0.5))
+    if mast_transfer:
+        speed_m_s, turbulence = mast_transfer.apply(speed_m_s, turbulence)
+    return Inflow(
+        direction_deg, held(speed_m_s, HOLD_WINDOWS), held(turbulence, HOLD_WINDOWS), wakes
+    )

@@ -1,0 +1,20 @@
+"""A window's load case, and why it may have none."""
+
+import numpy as np
+
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.schema.load_cases import LoadCase
+from flightleader.wind.states import State
+
+UNKNOWN_REASONS = (None, "no data", "no usable operating signal", "no wind direction")
+
+
+def load_cases(states: Ints, wake_condition: Floats) -> Ints:
+    by_wake = np.nan_to_num(wake_condition, nan=LoadCase.UNKNOWN).astype(np.int64)
+    by_state = states + (LoadCase.PARKED - State.PARKED)
+    return np.where(states == State.PRODUCTION, by_wake, by_state)
+
+
+def unknown_reasons(cases: Ints, states: Ints, reported: Mask) -> Ints:
+    """Places in UNKNOWN_REASONS."""
+    return np.select([cases != LoadCase.UNKNOWN, ~reported, states == State.UNKNOWN], [0, 1, 2], 3)

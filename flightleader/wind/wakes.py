@@ -1,0 +1,152 @@
+"""Which wakes reach each turbine, given the wind direction and who is running."""
+
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+import numpy as np
+
+from flightleader.base.arrays import Floats, Ints, Mask
+from flightleader.base.compiled import compiled
+from flightleader.config.layout import Layout
+
+# Where no wake is near, the angle and distance read as these.
+FREE_ANGLE_DEG = 44.0
+FREE_DISTANCE_D = 19.0
+FREE_STREAM, PARTIAL_WAKE, FULL_WAKE = 0, 1, 2
+
+_UPWIND_SECTOR_DEG = 20.0
+_REACH_D = 40.0
+_LOAD_REACH_D = 20.0
+_WAKE_GROWTH = 0.04  # of the Gaussian's width, in diameters per diameter
+
+
+@dataclass(frozen=True, eq=False)
+class Wakes:
+    """Per window and turbine; NaN where the wind direction is unknown."""
+
+    condition: Floats
+    angle_deg: Floats  # from the strongest wake's axis; positive to the left, looking downwind
+    distance_d: Floats
+    turbines_upwind: Floats
+    deficit: Floats  # of all wakes together, by a Gaussian model at a thrust coefficient of 0.8
+    # Nearness to wakes, falling with distance: on the axis, and on its left and right flank.
+    core: Floats
+    left_flank: Floats
+    right_flank: Floats
+
+
+@lru_cache(maxsize=256)
+def _neighbours(layout: Layout, diameter_m: float) -> tuple[Ints, Ints, Floats, Floats]:
+    """For each turbine and whole degree of wind direction, the turbines that may wake it."""
+    east = (layout.x_m[None, :] - layout.x_m[:, None]) / diameter_m
+    north = (layout.y_m[None, :] - layout.y_m[:, None]) / diameter_m
+    distance_d, bearing_deg = np.hypot(east, north), np.degrees(np.arctan2(east, north))
+    counts, sources = [], []
+    for target in range(len(layout.turbines)):
+        close = np.flatnonzero((distance_d[target] > 0) & (distance_d[target] <= _REACH_D))
+        apart = np.abs((np.arange(360)[:, None] + 180.5 - bearing_deg[target, close]) % 360 - 180)
+        sector = np.where(distance_d[target, close] > _LOAD_REACH_D, _UPWIND_SECTOR_DEG, 44.0)
+        upwind = apart <= sector + 0.5
+        counts.append(upwind.sum(axis=1))
+        sources.append(close[np.nonzero(upwind)[1]])
+    starts = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
+    return starts, np.concatenate(sources).astype(np.int16), distance_d, bearing_deg
+
+
+@compiled()
+def _one_wake(angle_deg: float, distance_d: float) -> tuple[float, float, float, float]:
+    """Its width in diameters, how many widths off its axis, its squared deficit, its strength."""
+    width = 0.3 + _WAKE_GROWTH * distance_d
+    widths_off = np.radians(angle_deg) * distance_d / width
+    deficit_squared = strength = 0.0
+    if abs(widths_off) < 4:
+        centre_line = 1 - np.sqrt(max(0.0, 1 - 0.1 / width**2))
+        deficit_squared = centre_line**2 * np.exp(-(widths_off**2))
+    if distance_d <= _LOAD_REACH_D and abs(angle_deg) < FREE_ANGLE_DEG:
+        # Meandering spreads the loads well beyond the mean deficit.
+        strength = np.exp(-(widths_off**2) / 8) * 5 / distance_d
+    return width, widths_off, deficit_squared, strength
+
+
+@compiled()
+def _trace(
+    direction_deg: Floats,
+    running: Mask,
+    starts: Ints,
+    sources: Ints,
+    distances_d: Floats,
+    bearings_deg: Floats,
+    out: Floats,
+) -> None:
+    for window in range(running.shape[0]):
+        direction = direction_deg[window]
+        if np.isnan(direction):
+            continue
+        for target in range(running.shape[1]):
+            condition, upwind = FREE_STREAM, 0
+            angle_deg, distance_d, strongest = FREE_ANGLE_DEG, FREE_DISTANCE_D, 0.0
+            deficit_squared = core = left = right = 0.0
+            row = target * 360 + int(direction) % 360
+            for entry in range(starts[row], starts[row + 1]):
+                source = sources[entry]
+                if not running[window, source]:
+                    continue
+                distance = distances_d[target, source]
+                angle = direction - bearings_deg[target, source]
+                angle -= 360.0 * np.rint(angle / 360.0)
+                upwind += abs(angle) <= _UPWIND_SECTOR_DEG
+                width, widths_off, its_deficit_squared, strength = _one_wake(angle, distance)
+                deficit_squared += its_deficit_squared
+                if not strength:
+                    continue
+                # Half of the disturbed sector of IEC 61400-12-1.
+                if abs(angle) < 0.65 * np.degrees(np.arctan(2.5 / distance + 0.15)) + 5:
+                    inside = abs(widths_off) * width < 0.5 + _WAKE_GROWTH * distance
+                    condition = max(condition, FULL_WAKE if inside else PARTIAL_WAKE)
+                if strength > strongest:
+                    angle_deg, distance_d, strongest = angle, distance, strength
+                core += strength**4
+                flank = (strength * widths_off / 2) ** 2
+                if angle > 0:
+                    left += flank
+                else:
+                    right += flank
+            out[0, window, target] = condition
+            out[1, window, target] = angle_deg
+            out[2, window, target] = min(distance_d, FREE_DISTANCE_D)
+            out[3, window, target] = upwind
+            out[4, window, target] = np.sqrt(deficit_squared)
+            out[5, window, target] = core**0.25
+            out[6, window, target] = np.sqrt(left)
+            out[7, window, target] = np.sqrt(right)
+
+
+def trace_wakes(layout: Layout, diameter_m: float, direction_deg: Floats, running: Mask) -> Wakes:
+    """A turbine that is not `running` casts no wake."""
+    if len(layout.turbines) == 1:  # free stream, whatever the direction
+        direction_deg = np.zeros(len(direction_deg))
+    out = np.full((len(fields(Wakes)), *running.shape), np.nan)
+    direction_deg = np.array(direction_deg % 360, dtype=np.float64)
+    _trace(direction_deg, np.array(running, order="C"), *_neighbours(layout, diameter_m), out)
+    return Wakes(*out)
+
+
+def single_wakes(angle_deg: Floats, distance_d: Floats) -> Wakes:
+    """Of one turbine upwind, as a simulation describes it. Its `condition` is not told."""
+    free = np.abs(angle_deg) >= FREE_ANGLE_DEG
+    angle_deg = np.where(free, FREE_ANGLE_DEG, angle_deg)
+    distance_d = np.where(free, FREE_DISTANCE_D, np.minimum(distance_d, FREE_DISTANCE_D))
+    wakes = np.array(list(map(_one_wake, angle_deg, distance_d))).reshape(-1, 4)
+    wakes[np.isnan(angle_deg + distance_d)] = np.nan
+    _, widths_off, deficit_squared, strength = wakes.T
+    flank = strength * widths_off / 2
+    return Wakes(
+        condition=np.full(len(free), np.nan),
+        angle_deg=angle_deg,
+        distance_d=distance_d,
+        turbines_upwind=(np.abs(angle_deg) <= _UPWIND_SECTOR_DEG).astype(float),
+        deficit=np.sqrt(deficit_squared),
+        core=strength,
+        left_flank=np.maximum(flank, 0),
+        right_flank=np.maximum(-flank, 0),
+    )

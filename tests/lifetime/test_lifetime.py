@@ -1,0 +1,136 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from pydantic import ValidationError
+
+from flightleader.base.clock import DAY_US, YEAR_S, Span
+from flightleader.base.errors import InputError
+from flightleader.ledger.extent import late_starts, since_starts
+from flightleader.lifetime.remaining import History, lifetimes, slow_shares
+from tests.farms import START_US, row_farm, timed
+
+DESIGN = {"design_del": 100, "design_life_years": 20}
+YEAR = 365.25
+
+
+def life(days=100, design=DESIGN, commissioned="2020-01-01", slow_days=0, **settings):
+    """From 2025 on, A has a constant DEL of 100, and B twice its damage."""
+    lifetime = {"commissioned": commissioned, "indicators": {"tower": design}, **settings}
+    farm = row_farm(2, indicators={"tower": {"wohler_m": 4, "unit": "kNm"}}, lifetime=lifetime)
+    daily = timed(
+        {"time": 144 * day, "turbine": name, "indicator": "tower", "damage": 86_400e8 * times}
+        for day in range(days)
+        for name, times in (("A", 1), ("B", 2))
+    ).with_columns(damage_measured="damage", windows_measured=144)
+    extent = Span(START_US, START_US + days * DAY_US)
+    daily = since_starts(daily, late_starts(farm, extent))
+    counted = (
+        daily.filter(turbine="A")
+        .head(slow_days)
+        .group_by("turbine", "indicator")
+        .agg(pl.exclude("time").sum())
+    )
+    slow = counted.select("turbine", "indicator", pl.col("damage") / 4)
+    ranking = daily.group_by("turbine", "indicator").agg(
+        pl.sum("damage"),
+        damage_low=pl.sum("damage") / 1.1,
+        damage_high=pl.sum("damage") * 1.1,
+        windows=pl.sum("windows_measured"),
+    )
+    history = History(slow_shares(counted, slow), {}, None)
+    found = lifetimes(farm, None, ranking, extent, history)
+    return {row["turbine"]: row for row in found.rows.to_dicts()}, " ".join(found.cautions)
+
+
+def test_a_turbine_at_its_design_load_lasts_its_design_life():
+    rows, cautions = life()
+    age = (1827 + 100) / YEAR
+    assert list(rows) == ["B", "A"]
+    assert rows["A"]["life_used"] == pytest.approx(age / 20)
+    assert rows["A"]["years_remaining"] == pytest.approx(20 - age)
+    assert rows["B"]["years_remaining"] == pytest.approx(10 - age)
+    assert abs(rows["A"]["end_of_life"] - date(2040, 1, 1)).days <= 1
+    assert rows["A"]["design_damage_per_window"] == pytest.approx(600e8)
+    assert "100 days is taken for that of every year" in cautions
+
+
+def test_other_years_are_less_certain_than_the_data_and_more_so_after_a_short_record():
+    def margin(row):
+        assert row["years_remaining_low"] < row["years_remaining"] < row["years_remaining_high"]
+        return row["life_used_high"] / row["life_used"]
+
+    assert margin(life(commissioned="2025-01-01")[0]["A"]) == pytest.approx(1.1)
+    assert 1.1 < margin(life(days=400)[0]["A"]) < margin(life(days=10)[0]["A"])
+
+
+def test_design_cycles_and_an_sn_curve():
+    by_del = life(design={"design_del": 300, "design_cycles": 1e7})[0]["A"]
+    assert by_del["life_used_in_data"] == pytest.approx(100 * 86_400 / 1e7 / 3**4)
+    # 100 kNm on 0.01 m³ is 10 MPa, which the curve allows 2e6 × 8⁴ times.
+    curve = {"slopes": [4], "stress_range_mpa": 80, "cycles": 2e6, "section_modulus_m3": 0.01}
+    exact = life(design={"sn_curve": curve})[0]["A"]
+    assert exact["life_per_year"] == pytest.approx(YEAR_S / (2e6 * 8**4))
+    rows, cautions = life(design={"sn_curve": curve | {"slopes": [3, 5]}})
+    assert rows["A"]["life_used_low"] is rows["A"]["years_remaining_high"] is None
+    assert "upper bound" in cautions
+
+
+@pytest.mark.parametrize(
+    ("replaced", "days"), [("2025-01-31", 70), ("2024-12-22", 110), ("2030-01-01", 1927)]
+)
+def test_a_replaced_component_starts_from_zero(replaced, days):
+    rows, _ = life(design=DESIGN | {"replaced": {"A": replaced}})
+    assert rows["A"]["life_used"] == pytest.approx(days / YEAR / 20)
+    assert rows["B"]["life_used"] == pytest.approx(1927 / YEAR / 10)
+
+
+def test_slow_cycles_count_for_all_once_a_leader_has_a_week_of_them():
+    (few, cautions), (enough, _) = life(slow_days=6), life(slow_days=7)
+    assert few["B"]["slow_cycle_factor"] is None
+    assert "slower than a window are left out" in cautions
+    assert enough["B"]["life_used"] == pytest.approx(1.25 * few["B"]["life_used"])
+
+
+def test_a_spent_life_has_no_years_left():
+    row = life(commissioned="2000-01-01")[0]["B"]
+    assert (row["years_remaining"], row["end_of_life"]) == (0, date(2025, 4, 11))
+    assert row["life_used"] > 2
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"days": 6}, "too little"),
+        ({"commissioned": None}, "covers only the data"),
+        ({"site_wind": {"mean_wind_m_s": 8}}, "no wind speed"),
+    ],
+)
+def test_what_cannot_be_known_is_not_given(settings, message):
+    rows, cautions = life(**settings)
+    assert rows["A"]["years_remaining"] is rows["A"]["end_of_life"] is None
+    assert np.isfinite(rows["A"]["life_used_in_data"])
+    assert message in cautions
+
+
+def test_a_wind_class_needs_a_model():
+    rows, cautions = life(design={"wind_class": "IIA"})
+    assert not rows
+    assert "needs a model" in cautions
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "message"),
+    [
+        ({"design": {"design_del": 100}}, ValidationError, "design_cycles"),
+        ({"design": DESIGN | {"wind_class": "IA"}}, ValidationError, "exactly one"),
+        ({"design": {"wind_class": "2A"}}, ValidationError, "IIA"),
+        ({"design": DESIGN | {"replaced": {"Z": "2021-01-01"}}}, InputError, "names Z"),
+        ({"indicators": {"blade": DESIGN}}, InputError, "not an indicator"),
+        ({"commissioned": "2031-01-01"}, InputError, "after the data's end"),
+    ],
+)
+def test_bad_settings(settings, error, message):
+    with pytest.raises(error, match=message):
+        life(**settings)

@@ -1,0 +1,46 @@
+from flightleader.base.clock import month_of
+from flightleader.schema.table import in_span
+from flightleader.store.base import Store
+
+
+class MemoryStore(Store):
+    """Quick enough for a search, and it counts the rows that are read."""
+
+    def __init__(self):
+        self.rows, self.blobs, self.rows_read, self.failing = {}, {}, 0, None
+
+    def _held(self, table):
+        if table.name not in self.rows:
+            self.rows[table.name] = table.empty()
+        return self.rows[table.name]
+
+    def read(self, table, span=None, columns=None):
+        rows = self._held(table) if span is None else self._held(table).filter(in_span(span))
+        self.rows_read += rows.height
+        return rows if columns is None else table.conform(rows, columns)
+
+    def upsert(self, table, rows):
+        if table is self.failing:
+            raise OSError
+        self.rows[table.name] = table.merge(self._held(table), rows)
+
+    def replace(self, table, span, rows):
+        if table is self.failing:
+            raise OSError
+        self.rows[table.name] = table.merge(self._held(table).filter(~in_span(span)), rows)
+
+    def months(self, table):
+        starts = self._held(table)["time"].dt.truncate("1mo").unique().sort()
+        return [month_of(start_us) for start_us in starts.to_physical()]
+
+    def get_blob(self, name):
+        return self.blobs.get(name)
+
+    def put_blob(self, name, content):
+        self.blobs[name] = content
+
+    def delete_blob(self, name):
+        self.blobs.pop(name, None)
+
+    def blob_names(self, prefix):
+        return sorted(name for name in self.blobs if name.startswith(prefix))
