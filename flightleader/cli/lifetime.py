@@ -48,7 +48,7 @@ def lifetime(
         name = indicator or next(iter(farm.config.indicators), "tower_fa")
         raise InputError(
             f"{farm.path}: lifetime needs what the component was designed for. Give a design_del, "
-            "wind_class or sn_curve, as in `lifetime: {commissioned: 2018-06-01, indicators: "
+            "wind_class or sn_curve, as in `lifetime: {indicators: "
             f"{{{name}: {{wind_class: IIA}}}}}}`."
         )
     feedback = ConsoleFeedback()

@@ -44,8 +44,8 @@ def _design_and_rules(scenario: Scenario) -> dict[str, object]:
     kinds = ("emergency_stop", "repeated_trips", "silent_turbine", "leader_sensor", "model_drift")
     fast_wear = {"kind": "damage_rate", "indicator": "tower_fa", "limit": 2, "hold_min": 60}
     return {
+        "commissioned": scenario.start.date() - timedelta(days=8 * 365),
         "lifetime": {
-            "commissioned": scenario.start.date() - timedelta(days=8 * 365),
             "site_wind": {"mean_wind_m_s": scenario.mean_wind_m_s},
             "indicators": {name: {"wind_class": "IA"} for name in WOHLER_M},
         },

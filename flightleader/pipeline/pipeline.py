@@ -175,7 +175,7 @@ class Pipeline:
         work = Work(limited_to(step.settings, self.farm), self.store, self.state.extent, bundle)
         total = sum(span.windows for span in self._stale(step))
         with self.feedback.step(f"Updating the {step.name}", total) as advance:
-            while self._stale(step) and windows > 0:
+            while self._stale(step) and windows >= 1:
                 piece = self._next_piece(step, windows)
                 with self.store.watched() as reads:
                     step.compute(work, piece)

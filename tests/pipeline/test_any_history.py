@@ -275,7 +275,7 @@ class History(RuleBasedStateMachine):
 def test_any_history_ends_as_a_fresh_run(kafka, monkeypatch):
     simulated = simulate(Scenario(rows=1, columns=3, days=2, raw_hours=0, start=START))
     # So small that a re-score takes several steps, between which anything may happen.
-    monkeypatch.setattr(processor, "_BUDGET", Budget(300, PROMPT_STEPS))
+    monkeypatch.setattr(processor, "_BUDGET", Budget(310, PROMPT_STEPS))
     search = settings(
         max_examples=int(os.environ.get("HISTORIES", 4)),
         stateful_step_count=14,

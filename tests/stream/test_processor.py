@@ -10,9 +10,11 @@ import pytest
 
 from flightleader.base.clock import WINDOW_US, iso
 from flightleader.messages.topics import INPUT_TOPICS, Topic
+from flightleader.pipeline.models import Promotions
 from flightleader.pipeline.state import read_state
 from flightleader.schema.alerts import ALERTS
-from flightleader.schema.ledger import LEDGER, TOTALS
+from flightleader.schema.ledger import LEDGER, TOTALS, WINDOWS
+from flightleader.schema.observations import SCADA
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.producer import Producer
 from flightleader.stream.service.intake import Record, Source
@@ -55,7 +57,12 @@ class Bench:
         self.elapsed_s += after_s
         now_s, records = time.monotonic() + self.elapsed_s, []
         for topic, window, fields in messages:
-            payload = {"v": 1, "farm": "row", "time": iso(NOW_US + window * WINDOW_US), **fields}
+            payload = {
+                "v": 1,
+                "farm": "row",
+                "time": iso(NOW_US + round(window * WINDOW_US)),
+                **fields,
+            }
             records.append(
                 Record(Source(topic, 0), next(self.offsets), None, json.dumps(payload).encode())
             )
@@ -115,3 +122,21 @@ def test_a_restart_writes_the_totals_that_a_crash_kept_back(bench):
     bench.restart()
     bench.step()
     assert bench.store.read(TOTALS).height == 3
+
+
+def test_frames_of_thirty_seconds_are_not_taken_for_windows(bench):
+    brief = [(Topic.SCADA, -1 + part / 20, {"turbine": "B", "power_mean": 9}) for part in range(20)]
+    bench.step(*frames(-1, "AC"), *brief)
+    bench.step(after_s=300)
+    assert bench.status.dead_letters == 19
+    assert "brief_frames" in bench.store.read(WINDOWS).filter(turbine="B")["flags"].item()
+    bench.step(*frames(-1, "B"))
+    assert bench.store.read(WINDOWS)["flags"].n_unique() == 1
+
+
+def test_a_corrupt_model_fails_its_farm_and_scores_nothing(bench):
+    bench.store.put_blob("models/abc", b"not a bundle")
+    bench.store.put_record("model-promotions", Promotions(versions=["abc"]))
+    bench.step(*frames(-1))
+    assert bench.processor.is_failing
+    assert (bench.store.read(SCADA).height, bench.store.read(TOTALS).height) == (3, 0)

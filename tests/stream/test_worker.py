@@ -3,10 +3,12 @@
 import json
 import random
 import time
+from contextlib import closing
 from datetime import timedelta
 from itertools import pairwise
 
 import polars as pl
+from kafka import KafkaProducer
 from msgspec.structs import replace
 
 from flightleader.base.clock import DAY_US, WINDOW_US, Span, to_us
@@ -19,6 +21,7 @@ from flightleader.readers.farm_file import load_farm
 from flightleader.schema.ledger import LEDGER
 from flightleader.schema.observations import SCADA
 from flightleader.schema.table import in_span
+from flightleader.stream.topics import topic_name
 from stack import mishaps
 from stack.rig import Rig, assert_same_results
 from stack.servers import Influx
@@ -200,3 +203,18 @@ def test_tls_and_passwords_and_no_secret_in_the_log(
     assert refused.status == 2
     assert "FLIGHTLEADER_KAFKA_" in refused.err
     assert wrong not in refused.err
+
+
+def test_compressed_batches_are_read(kafka, influx, trained, case, tmp_path):
+    codecs = ("gzip", "lz4", "snappy", "zstd")
+    with Rig(kafka, influx, [case.farm_file], tmp_path) as rig:
+        store = rig.store("demo")
+        promote(store, trained.bundle)
+        rig.start_worker()
+        for place, codec in enumerate(codecs):
+            options = rig.connection.client_options() | {"compression_type": codec}
+            with closing(KafkaProducer(**options)) as producer:
+                for topic, key, payload in case.messages[place :: len(codecs)]:
+                    producer.send(topic_name(rig.prefix, topic), payload, key)
+        rig.drain(store)
+        assert_same_results(store, case.expected)
