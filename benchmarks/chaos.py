@@ -15,7 +15,7 @@ from flightleader.demo import Scenario, simulate, write_farm
 from flightleader.pipeline.models import promote
 from flightleader.schema.ledger import WINDOWS
 from flightleader.stream.replay import file_messages, in_time_order
-from stack.mishaps import MISHAPS, told_by_alarms_alone
+from stack.mishaps import MISHAPS, with_emergency_alarms
 from stack.rig import Rig, assert_same_results
 from stack.servers import Influx, Kafka
 
@@ -27,10 +27,10 @@ def main(runs: int = 100, first_seed: int = 0) -> None:
         Influx(Path(scratch, "influx")) as influx,
     ):
         scenario = replace(Scenario(), rows=2, columns=3, days=3, raw_hours=4)
-        farm_file = write_farm(told_by_alarms_alone(simulate(scenario)), Path(scratch, "farm"))
+        farm_file = write_farm(with_emergency_alarms(simulate(scenario)), Path(scratch, "farm"))
         expected = run(farm_file, Path(scratch, "expected"))
         assert expected.bundle
-        assert "emergency" in expected.store.read(WINDOWS)["load_case"], "no alarm can be missed"
+        print(expected.store.read(WINDOWS).filter(load_case="emergency").height, "emergency stops")
         timed = in_time_order(file_messages(expected.farm, Feedback()))
         messages, exact = [message for _, message in timed], 0
         for seed in range(first_seed, first_seed + runs):

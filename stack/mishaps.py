@@ -8,6 +8,7 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 
+import polars as pl
 from msgspec.structs import replace
 
 from flightleader.demo import SimulatedFarm
@@ -16,6 +17,7 @@ from flightleader.messages.topics import Topic
 from flightleader.models.bundle import Bundle
 from flightleader.pipeline.models import current_bundle, promote
 from flightleader.pipeline.state import read_state
+from flightleader.schema.observations import ALARMS
 from stack.rig import PARTITIONS, Rig
 
 Messages = Sequence[Outgoing]
@@ -158,9 +160,14 @@ def new_model(rig: Rig, messages: Messages, chance: random.Random) -> None:
     rig.wait_until(lambda: read_state(store).model_version == right.version)
 
 
-def told_by_alarms_alone(farm: SimulatedFarm) -> SimulatedFarm:
-    """Its SCADA no longer tells of emergency stops, so that a missed alarm changes the ledger."""
-    return dataclasses.replace(farm, scada=farm.scada.drop("emergency_stops"))
+def with_emergency_alarms(farm: SimulatedFarm) -> SimulatedFarm:
+    """Every few hours, and not shown by its SCADA: any that is missed changes the ledger."""
+    code = next(x for x, meaning in farm.alarm_codes.items() if meaning.category == "emergency")
+    running = farm.scada.filter(pl.col("power_min") > 0).gather_every(97)
+    alarms = running.select(
+        "time", "turbine", code=pl.lit(code), end=pl.col("time").dt.offset_by("5m")
+    )
+    return dataclasses.replace(farm, alarms=ALARMS.merge(farm.alarms, alarms))
 
 
 def late_alarms(rig: Rig, messages: Messages, _: random.Random) -> None:

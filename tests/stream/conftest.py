@@ -10,7 +10,7 @@ from flightleader.pipeline.models import promote
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 from flightleader.stream.replay import file_messages, in_time_order
-from stack.mishaps import told_by_alarms_alone
+from stack.mishaps import with_emergency_alarms
 
 
 @dataclass
@@ -25,7 +25,7 @@ def case(trained, tmp_path_factory):
     """Three days of the trained farm's turbines across a month's end, the last hours as samples."""
     folder, scenario = tmp_path_factory.mktemp("case"), trained.simulated.scenario
     scenario = replace(scenario, days=3, raw_hours=3, start=scenario.start.replace(day=30))
-    farm = load_farm(write_farm(told_by_alarms_alone(simulate(scenario)), folder / "farm"))
+    farm = load_farm(write_farm(with_emergency_alarms(simulate(scenario)), folder / "farm"))
     expected = ParquetStore(folder / "store", "demo", create=True)
     promote(expected, trained.bundle)
     run_job(farm, expected, Feedback())
