@@ -1,18 +1,22 @@
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt -e
+BRIEFLY := | awk '/^(Collecting|Installing collected)/ { print $$1, $$2; fflush() }'
 
-.PHONY: install demo live lint test test-stack system-packages
+.PHONY: install docs demo live lint test test-stack system-packages
 
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	$(INSTALL) . $(BRIEFLY)
 	touch $@
 
 .venv/.installed-dev: .venv/.installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(INSTALL) '.[dev]' $(BRIEFLY)
 	touch $@
 
 demo: install
@@ -20,6 +24,10 @@ demo: install
 
 live: install
 	$(BIN)/python -m stack.live $(ARGS)
+
+docs: .venv/.installed-dev
+	$(BIN)/python -m generate
+	$(BIN)/mkdocs build
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

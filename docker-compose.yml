@@ -1,4 +1,4 @@
-# The demo farm, streamed through Kafka into InfluxDB. See docs/deployment.md.
+# The demo farm, streamed through Kafka into InfluxDB. See docs/how-to/deploy.md.
 x-flightleader: &flightleader
   build: .
   init: true

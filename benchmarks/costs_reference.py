@@ -1,4 +1,4 @@
-"""The reference case and its published variants, as the tables of docs/costs.md.
+"""The reference case and its published variants, as the tables of docs/explanation/costs.md.
 
 python -m benchmarks.costs_reference
 """

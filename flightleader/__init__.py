@@ -11,11 +11,17 @@ from flightleader.base.errors import InputError
 if TYPE_CHECKING:
     from flightleader.api import damage, run
     from flightleader.fatigue.rainflow import damage_equivalent_load
+    from flightleader.notebook import Farm
 
-__all__ = ["InputError", "damage", "damage_equivalent_load", "run"]
+__all__ = ["Farm", "InputError", "damage", "damage_equivalent_load", "run"]
 
 # Loaded on first use, so that importing one part of the package doesn't load them all.
-_HOMES = {"damage": "api", "run": "api", "damage_equivalent_load": "fatigue.rainflow"}
+_HOMES = {
+    "Farm": "notebook",
+    "damage": "api",
+    "run": "api",
+    "damage_equivalent_load": "fatigue.rainflow",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from subprocess import CalledProcessError, run
+from subprocess import DEVNULL, CalledProcessError, run
 from tempfile import TemporaryDirectory
 
 from flightleader.base.clock import DAY_US, Span
+from flightleader.cli.output import ConsoleFeedback
 from flightleader.pipeline.state import read_state
 from flightleader.readers.farm_file import load_farm
 from flightleader.schema.observations import LOADS
@@ -53,14 +54,15 @@ def _is_scored(store: Store) -> bool:
 
 def stream_demo(folder: Path, once: bool) -> None:
     with ExitStack() as cleanup:
-        _say("Starting InfluxDB and Kafka. The first start downloads them.")
-        influx = cleanup.enter_context(Influx(folder / "influx"))
-        kafka = cleanup.enter_context(Kafka(folder / "kafka"))
+        step = ConsoleFeedback().step
+        with step("1/5 Starting InfluxDB and Kafka; the first start downloads them"):
+            influx = cleanup.enter_context(Influx(folder / "influx"))
+            kafka = cleanup.enter_context(Kafka(folder / "kafka"))
         store_url, status = f"{influx.url}/flightleader", f"{HOST}:{free_port()}"
         demo, farm_file = folder / "demo", folder / "demo" / "farm.yaml"
 
-        def call(*arguments: str | Path) -> None:
-            run([_FLIGHTLEADER, *arguments], check=True)
+        def call(*arguments: str | Path, stdout: int | None = None) -> None:
+            run([_FLIGHTLEADER, *arguments], check=True, stdout=stdout)
 
         def start(*arguments: str | Path) -> Child:
             command = [_FLIGHTLEADER, *arguments, "--kafka", kafka.bootstrap]
@@ -69,8 +71,9 @@ def stream_demo(folder: Path, once: bool) -> None:
             return child
 
         now_us = time.time_ns() // 1000
-        call("publish", "--demo", demo, "--write-only")
-        call("publish", "--create-topics", "--kafka", kafka.bootstrap)
+        with step("2/5 Simulating a farm"):
+            call("publish", "--demo", demo, "--write-only", stdout=DEVNULL)
+            call("publish", "--create-topics", "--kafka", kafka.bootstrap, stdout=DEVNULL)
         store = open_store(store_url, load_farm(farm_file).config.name, create=True)
         children = [
             start("worker", farm_file, "--store", store_url, "--status", status, "--grace-s", "20"),
@@ -79,13 +82,13 @@ def stream_demo(folder: Path, once: bool) -> None:
             *(server.child for server in (influx, kafka) if server.child),
         ]
 
-        _say("Streaming the simulated farm's history.")
         last_day = Span(now_us - DAY_US, now_us)
-        _wait_until(lambda: _holds_history(store, last_day), children, _PATIENCE_S)
-        _say("Training.")
+        with step("3/5 Streaming its first month through Kafka"):
+            _wait_until(lambda: _holds_history(store, last_day), children, _PATIENCE_S)
+        _say("4/5 Training a model")
         call("train", farm_file, "--store", store_url)
-        _say("The worker is scoring the history with the new model.")
-        _wait_until(lambda: _is_scored(store), children, _PATIENCE_S)
+        with step("5/5 The worker is scoring that month with it"):
+            _wait_until(lambda: _is_scored(store), children, _PATIENCE_S)
         call("damage", farm_file, "--store", store_url)
         if once:
             return

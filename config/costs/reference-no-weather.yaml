@@ -1,4 +1,4 @@
-# The reference case of Dinwoodie, Endrerud, Hofmann, Martin and Sperstad (2015). See docs/costs.md.
+# The reference case of Dinwoodie, Endrerud, Hofmann, Martin and Sperstad (2015). See docs/explanation/costs.md.
 name: Reference case, no weather limits
 currency: GBP
 years: 10

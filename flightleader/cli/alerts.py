@@ -10,27 +10,24 @@ from flightleader.alerts.notices import notice_of
 from flightleader.alerts.states import Alert, Subject
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
-from flightleader.cli.options import FarmFile, Since, StoreLocation, Until, chosen_span, open_farm
+from flightleader.cli.options import FarmFile, Since, StoreLocation, Until, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.config.alerts import Rule
 from flightleader.delivery.senders import Undelivered, check_secrets, deliver
 from flightleader.queries import alerts
+from flightleader.queries.choices import chosen_span
 from flightleader.queries.results import read_results
 from flightleader.readers.farm_file import load_farm
-
-app = typer.Typer(help="Try the alert receivers and rules.", no_args_is_help=True)
 
 _TABLE_COLUMNS = ("started", "resolved", "rule", "severity", "summary")
 
 
-@app.command("test")
 def send_sample(
     farm_file: FarmFile,
     receiver: Annotated[str | None, typer.Option(help="Only this one.")] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Send each receiver a sample alert, and then resolve it. Exits with 1 if one fails."""
     farm = load_farm(farm_file)
     receivers = farm.config.alerts.receivers
     chosen = {name: each for name, each in receivers.items() if receiver in (None, name)}
@@ -55,7 +52,6 @@ def send_sample(
     raise typer.Exit(0 if all(row["delivered"] for row in rows) else 1)
 
 
-@app.command()
 def backtest(
     farm_file: FarmFile,
     store: StoreLocation,
@@ -64,7 +60,6 @@ def backtest(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Show what the rules would have raised on the stored history. Nothing is sent."""
     farm, opened = open_farm(farm_file, store)
     if not farm.config.alerts.rules:
         raise InputError(f"{farm_file}: there are no `alerts.rules`. Add one.")

@@ -104,7 +104,9 @@ def _own_figures(
 
 def costs(
     context: typer.Context,
-    scenario_file: Annotated[Path, typer.Argument(metavar="SCENARIO.yaml")],
+    scenario_file: Annotated[
+        Path, typer.Argument(metavar="SCENARIO.yaml", help="Failures, crews and weather.")
+    ],
     show: Annotated[Part | None, typer.Option(help="One table in place of the overview.")] = None,
     report: Annotated[Path | None, typer.Option(help="Also write the HTML report here.")] = None,
     weather: Annotated[
@@ -123,12 +125,13 @@ def costs(
         Path | None, typer.Option(help="Take rates from a file of `reliability --export`.")
     ] = None,
     price: Annotated[float | None, typer.Option(min=0, help="Of electricity, per MWh.")] = None,
-    runs: Annotated[int | None, typer.Option(min=1, max=10_000)] = None,
-    seed: Annotated[int | None, typer.Option(min=0)] = None,
+    runs: Annotated[
+        int | None, typer.Option(min=1, max=10_000, help="In place of the scenario's.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="In place of the scenario's.")] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Estimate what operation and maintenance will cost in the coming years."""
     if as_json and as_csv:
         raise InputError("Choose one of --json and --csv.")
     if price is not None and not math.isfinite(price):

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +20,7 @@ from flightleader.cli.demo_truth import print_beside_truth, with_truth
 from flightleader.cli.options import open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows
 from flightleader.demo import Scenario, simulate, write_farm
+from flightleader.demo.export import write_export
 from flightleader.queries.costs import study_of
 from flightleader.queries.results import Results
 
@@ -49,17 +51,33 @@ def _cost_page(results: Results) -> Page:
     return budget_page(study, "Costs", footnote)
 
 
+def _export(scenario: Scenario, folder: Path) -> None:
+    if folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
+    with ConsoleFeedback().step("Simulating the farm"):
+        write_export(simulate(scenario), folder)
+    print(f"Wrote a simulated farm's files to {folder}.")
+
+
 def demo(
     out: Annotated[Path, typer.Option(help="Where the farm's files and store go.")] = Path(
         "flightleader-demo"
     ),
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another farm.")] = 1,
-    days: Annotated[int, typer.Option(min=2, max=730)] = 60,
+    days: Annotated[int, typer.Option(min=2, max=730, help="The length of its record.")] = 60,
+    export: Annotated[
+        bool,
+        typer.Option(
+            "--export", help="Only write the farm's files, as an operator would have them."
+        ),
+    ] = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Simulate a farm, run the main job on its files, and compare with the truth."""
     scenario = Scenario(seed=seed, days=days)
+    if export:
+        _export(replace(scenario, raw_hours=0), out)
+        return
     _make_room(out)
     with ConsoleFeedback().step(f"Simulating {len(scenario.turbines)} turbines for {days} days"):
         simulated = simulate(scenario)

@@ -8,8 +8,8 @@ import polars as pl
 from flightleader.boards.data import IndicatorResults
 from flightleader.boards.ranges import ratio
 from flightleader.boards.wording import DASH, counted, number
-from flightleader.cli.output import Row
-from flightleader.cli.ranking import estimate_cells, print_cells, print_headlines, print_paragraph
+from flightleader.cli.output import Row, print_paragraph
+from flightleader.cli.ranking import estimate_cells, print_cells, print_headlines
 
 _LEGEND = (
     "above median: the chance that the true damage exceeds the fleet's median.",

@@ -7,6 +7,7 @@ import polars as pl
 import typer
 
 from flightleader.base.errors import InputError
+from flightleader.cli.frames import print_frame
 from flightleader.cli.options import (
     FarmFile,
     OnlyIndicator,
@@ -14,18 +15,25 @@ from flightleader.cli.options import (
     Since,
     StoreLocation,
     Until,
-    chosen_span,
     open_farm,
-    selection,
 )
-from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.cli.output import (
+    AsCsv,
+    AsJson,
+    ConsoleFeedback,
+    print_paragraph,
+    print_rows,
+    print_table,
+)
+from flightleader.queries.choices import chosen_span, selection
+from flightleader.queries.ledger import ledger_rows
 from flightleader.queries.quality import quality_counts
 from flightleader.queries.results import read_results
-from flightleader.schema.ledger import LEDGER, WINDOWS
 
 _MOST_ROWS = 1_000_000
 _MOST_TABLE_ROWS = 2000
 _TABLE_COLUMNS = ("time", "turbine", "indicator", "del", "source", "load_case", "gauge_flag")
+_FLAGGED_COLUMNS = ("time", "turbine", "indicator", "gauge_flag", "gauge_del", "del", "load_case")
 
 
 def ledger(
@@ -35,43 +43,53 @@ def ledger(
     indicator: OnlyIndicator = None,
     since: Since = None,
     until: Until = None,
+    flagged: Annotated[
+        bool, typer.Option("--flagged", help="Only where a gauge was flagged, with what it read.")
+    ] = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """List each window's DEL, damage, source, load case and inflow."""
     farm, opened = open_farm(farm_file, store)
-    extent = read_results(farm, opened, ConsoleFeedback()).extent
-    chosen, most = (
-        selection(farm, turbine, indicator),
-        _MOST_ROWS if as_json or as_csv else _MOST_TABLE_ROWS,
-    )
-    parts: list[pl.DataFrame] = []
-    for month in chosen_span(since, until, extent).within(extent).by_month():
-        windows = opened.read(WINDOWS, month)
-        if farm.config.indicators:
-            rows = opened.read(LEDGER, month).filter(chosen)
-            parts.append(
-                rows.join(windows.drop("load_case"), on=WINDOWS.key, maintain_order="left")
-            )
-        else:
-            parts.append(windows.filter(chosen))
-        if sum(part.height for part in parts) > most:
-            raise InputError(
-                f"That is over {most:,} rows. Narrow it with --turbine, --from and --to"
-                + ("." if most == _MOST_ROWS else ", or use --csv.")
-            )
-    listed = [row for part in parts for row in part.to_dicts()]
-    brief = ({name: row[name] for name in _TABLE_COLUMNS if name in row} for row in listed)
-    print_rows(listed, as_json, as_csv, lambda: print_table(list(brief)))
+    feedback, chosen = ConsoleFeedback(), selection(farm, turbine, indicator)
+    if flagged and farm.config.indicators:
+        chosen &= pl.col("gauge_flag").is_not_null()
+    results, parts = read_results(farm, opened, feedback), []
+    most = _MOST_ROWS if as_json or as_csv else _MOST_TABLE_ROWS
+    with feedback.step("Reading the ledger"):
+        for part in ledger_rows(results, chosen_span(since, until, results.extent), chosen):
+            parts.append(part)
+            if sum(each.height for each in parts) > most:
+                raise InputError(
+                    f"That is over {most:,} rows. Narrow it with --turbine, --from and --to"
+                    + ("." if most == _MOST_ROWS else ", or use --csv.")
+                )
+    rows, shown = pl.concat(parts), _FLAGGED_COLUMNS if flagged else _TABLE_COLUMNS
+    brief = rows.select(name for name in shown if name in rows.columns)
+    print_frame(rows, as_json, as_csv, lambda: print_table(brief.to_dicts()))
 
 
 def quality(
-    farm_file: FarmFile, store: StoreLocation, as_json: AsJson = False, as_csv: AsCsv = False
+    farm_file: FarmFile,
+    store: StoreLocation,
+    turbine: OnlyTurbine = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
 ) -> None:
-    """Count the windows that failed each check, by turbine and signal."""
     farm, opened = open_farm(farm_file, store)
-    read_results(farm, opened, ConsoleFeedback())
-    print_rows(quality_counts(opened).to_dicts(), as_json, as_csv)
+    feedback, chosen = ConsoleFeedback(), selection(farm, turbine)
+    read_results(farm, opened, feedback)
+    with feedback.step("Counting the flags"):
+        rows = quality_counts(opened).filter(chosen)
+
+    def readable() -> None:
+        times = pl.col("first", "last").dt.strftime("%Y-%m-%d %H:%M").name.suffix(" (UTC)")
+        print_table(rows.select("turbine", "signal", "check", "windows", times).to_dicts())
+        for check, meaning in (
+            rows.select("check", "meaning").unique().sort("check", "meaning").rows()
+        ):
+            print_paragraph(f"{check}: {meaning}")
+
+    print_rows(rows.to_dicts(), as_json, as_csv, readable)
 
 
 def report(
@@ -79,8 +97,9 @@ def report(
     store: StoreLocation,
     out: Annotated[Path, typer.Option(help="The file to write.")] = Path("report.html"),
 ) -> None:
-    """Write the HTML report of a store's results."""
-    from flightleader.boards.report import write_report  # plotly is slow to load
+    results = read_results(*open_farm(farm_file, store), feedback := ConsoleFeedback())
+    with feedback.step("Writing the report"):
+        from flightleader.boards.report import write_report  # plotly is slow to load
 
-    write_report(read_results(*open_farm(farm_file, store), ConsoleFeedback()), out)
+        write_report(results, out)
     print(f"Report: {out.resolve()}")

@@ -11,17 +11,10 @@ from flightleader.base.clock import ALL_TIME, Span
 from flightleader.base.errors import InputError
 from flightleader.cli.frames import print_frame
 from flightleader.cli.logs import open_logs
-from flightleader.cli.options import (
-    FarmFile,
-    OnlyTurbine,
-    Since,
-    StoreLocation,
-    Until,
-    chosen_span,
-    selection,
-)
+from flightleader.cli.options import FarmFile, OnlyTurbine, Since, StoreLocation, Until
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.events.listing import EventList, action_rows, event_rows
+from flightleader.queries.choices import chosen_span, selection
 from flightleader.queries.records import cautioned_events
 from flightleader.readers.farm_file import load_farm
 from flightleader.schema.events import EVENT_TYPES
@@ -79,7 +72,6 @@ def events(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """List the events that alarms and maintenance actions make."""
     if actions and unknown_codes:
         raise InputError("Choose one of --actions and --unknown-codes.")
     farm = load_farm(farm_file)

@@ -6,10 +6,7 @@ import typer
 
 from flightleader.boards.grafana.push import TOKEN, push
 
-app = typer.Typer(no_args_is_help=True, help="The boards for Grafana.")
 
-
-@app.command("push")
 def push_boards(
     url: Annotated[str, typer.Option("--url", help=f"Grafana's. Its token goes in {TOKEN}.")],
     store: Annotated[
@@ -19,6 +16,5 @@ def push_boards(
         ),
     ],
 ) -> None:
-    """Install or update the boards and their data source in a running Grafana."""
     for line in push(url, store):
         print(line)

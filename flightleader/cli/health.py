@@ -6,8 +6,9 @@ import polars as pl
 import typer
 
 from flightleader.base.errors import InputError
-from flightleader.cli.options import FarmFile, OnlyTurbine, StoreLocation, open_farm, selection
-from flightleader.cli.output import AsCsv, AsJson, print_rows, print_table
+from flightleader.cli.options import FarmFile, OnlyTurbine, StoreLocation, open_farm
+from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.queries.choices import selection
 from flightleader.queries.records import health_of
 
 
@@ -22,7 +23,6 @@ def health(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Each component's priority list: green, yellow or red, beside its fatigue rank."""
     if signals and days:
         raise InputError("Choose one of --signals and --days.")
     farm, opened = open_farm(farm_file, store)
@@ -31,7 +31,9 @@ def health(
             f"{farm.path}: no signal is watched. Add one, as in "
             "`health: {signals: {main_bearing_temperature: {component: main bearing}}}`."
         )
-    wanted, found = selection(farm, turbine), health_of(farm, opened)
+    wanted = selection(farm, turbine)
+    with ConsoleFeedback().step("Assessing the signals"):
+        found = health_of(farm, opened)
     rows = (found.days if days else found.status if signals else found.priorities).filter(wanted)
     shown = rows.select(column for column in rows if column.count()).with_columns(
         pl.col(pl.Float64).round_sig_figs(3), pl.selectors.datetime().dt.strftime("%Y-%m-%d")

@@ -9,13 +9,14 @@ import typer
 from flightleader.base.errors import InputError
 from flightleader.boards.ranges import span_of_values, years
 from flightleader.boards.wording import percent
-from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm, selection
+from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.config.inputs import LayoutSource
 from flightleader.lifetime.climate import layout_damage
 from flightleader.lifetime.design import usable_bundle
 from flightleader.pipeline.models import current_bundle
-from flightleader.queries.results import lifetimes_of, read_results
+from flightleader.queries.choices import selection
+from flightleader.queries.results import lifetime_rows
 from flightleader.readers.layouts import read_layout
 
 _STEEP_M = 6
@@ -41,23 +42,9 @@ def lifetime(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Give each turbine's share of design life used, and its years remaining."""
     farm, opened = open_farm(farm_file, store)
-    chosen, designs = selection(farm, indicator=indicator), farm.config.lifetime.indicators
-    if not designs or (indicator and indicator not in designs):
-        name = indicator or next(iter(farm.config.indicators), "tower_fa")
-        raise InputError(
-            f"{farm.path}: lifetime needs what the component was designed for. Give a design_del, "
-            "wind_class or sn_curve, as in `lifetime: {indicators: "
-            f"{{{name}: {{wind_class: IIA}}}}}}`."
-        )
-    feedback = ConsoleFeedback()
-    found = lifetimes_of(read_results(farm, opened, feedback))
-    rows = found.rows.filter(chosen).with_columns(pl.col(pl.Date).cast(pl.String))
-    if rows.is_empty():
-        raise InputError("\n".join(found.cautions))
-    for caution in found.cautions:
-        feedback.warn(caution)
+    found = lifetime_rows(farm, opened, indicator, ConsoleFeedback())
+    rows = found.with_columns(pl.col(pl.Date).cast(pl.String))
 
     def readable() -> None:
         for (name, basis), part in rows.group_by("indicator", "basis", maintain_order=True):
@@ -76,7 +63,6 @@ def layout(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Give a layout's expected relative damage, from the site's wind rose and turbulence."""
     farm, opened = open_farm(farm_file, store)
     selection(farm, indicator=indicator)
     site, feedback = farm.config.lifetime.site_wind, ConsoleFeedback()
@@ -92,7 +78,8 @@ def layout(
     for name in [indicator] if indicator else farm.config.indicators:
         try:
             model = usable_bundle(farm, bundle, name)
-            rows += layout_damage(model, name, farm.turbine, positions, site).to_dicts()
+            with feedback.step(f"Integrating {name} over the wind rose"):
+                rows += layout_damage(model, name, farm.turbine, positions, site).to_dicts()
         except InputError as error:
             problems.append(f"{name}: no expected damage can be given: {error}.")
     if not rows:

@@ -2,51 +2,21 @@
 
 import io
 import sys
+from collections.abc import Collection
 from importlib import import_module
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from flightleader.base.errors import InputError
+from flightleader.cli.commands import COMMANDS, GROUPS
 
-# Command name to "module:function". Only the chosen one is imported, which keeps the start quick
-# and scikit-learn out of the processes that never train.
-_COMMANDS = {
-    "demo": "demo:demo",
-    "init": "init:init",
-    "run": "run:run",
-    "damage": "damage:damage",
-    "lifetime": "lifetime:lifetime",
-    "layout": "lifetime:layout",
-    "validation": "validation:validation",
-    "events": "events:events",
-    "reliability": "reliability:reliability",
-    "logistics": "reliability:logistics",
-    "availability": "reliability:availability",
-    "health": "health:health",
-    "costs": "costs:costs",
-    "ledger": "details:ledger",
-    "quality": "details:quality",
-    "report": "details:report",
-    "serve": "serve:serve",
-    "grafana": "grafana:app",
-    "train": "models:train",
-    "models": "models:models",
-    "rollback": "models:rollback",
-    "rescore": "models:rescore",
-    "worker": "worker:worker",
-    "publish": "publish:publish",
-    "dead-letters": "dead_letters:app",
-    "alerts": "alerts:app",
-    "del": "record_del:record_del",
-    "virtual": "virtual:virtual",
-}
+_FIRST_STEP = "New here? Try `flightleader demo`. For an example of any command, add --help to it."
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(version("flightleader"))
+        print(import_module("importlib.metadata").version("flightleader"))
         raise typer.Exit
 
 
@@ -58,16 +28,30 @@ def _options(
     """Fatigue damage of every turbine in a wind farm, from load sensors on one or two."""
 
 
-def _application(arguments: list[str]) -> typer.Typer:
+def _unloaded() -> None:
+    """Stands in for a command that is only listed."""
+
+
+def application(loaded: Collection[str] = COMMANDS) -> typer.Typer:
+    """Only the `loaded` commands are imported: help is quick, and no worker loads scikit-learn."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback()(_options)
-    for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:
-        module, attribute = _COMMANDS[name].split(":")
-        command = getattr(import_module(f"flightleader.cli.{module}"), attribute)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
+    app.callback(epilog=_FIRST_STEP)(_options)
+    holders = {"": app}
+    for group, commands in GROUPS.items():
+        for name, (target, summary, example) in commands.items():
+            holder, _, own = name.rpartition(" ")
+            if not target:
+                holders[name] = typer.Typer(no_args_is_help=True, help=summary)
+                app.add_typer(holders[name], name=name, rich_help_panel=group)
+                continue
+            function = _unloaded
+            if (holder or name) in loaded:
+                module, attribute = target.split(":")
+                function = getattr(import_module(f"flightleader.cli.{module}"), attribute)
+            epilog = f"Example: flightleader {name} {example}"
+            holders[holder].command(own, help=summary, epilog=epilog, rich_help_panel=group)(
+                function
+            )
     return app
 
 
@@ -76,7 +60,8 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal can't show is no error
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _application(arguments)(arguments, prog_name="flightleader")
+        chosen = [word for word in arguments if not word.startswith("-")][:1]
+        application(chosen)(arguments, prog_name="flightleader")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

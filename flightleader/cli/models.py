@@ -58,7 +58,6 @@ def train(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Train a model on the stored observations, and promote it if it beats the current one."""
     if every is None:
         verdict = retrain(*open_farm(farm_file, store), ConsoleFeedback(), force)
         _print_verdict(verdict, as_json, as_csv)
@@ -79,7 +78,6 @@ def train(
 def models(
     farm_file: FarmFile, store: StoreLocation, as_json: AsJson = False, as_csv: AsCsv = False
 ) -> None:
-    """List the stored models."""
     _, opened = open_farm(farm_file, store)
     promotions, rows = read_promotions(opened), []
     for version in stored_versions(opened):
@@ -101,7 +99,6 @@ def rollback(
     store: StoreLocation,
     to: Annotated[str | None, typer.Option(help="A version; the previous one by default.")] = None,
 ) -> None:
-    """Make an earlier model the current one."""
     version = roll_back(*open_farm(farm_file, store), to)
     print(f"Model {version} is current. A worker applies it by itself; otherwise use `rescore`.")
 
@@ -116,6 +113,5 @@ def rescore(
         ),
     ] = False,
 ) -> None:
-    """Settle the whole history again under the current model."""
     done = rescore_job(*open_farm(farm_file, store), ConsoleFeedback(), keep_loads)
     print("The history is re-scored." if done else "The farm's worker will re-score the history.")

@@ -4,6 +4,8 @@ import csv
 import json
 import math
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -12,7 +14,7 @@ from typing import Annotated, Any
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -24,6 +26,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 Row = Mapping[str, Any]
 
+PROSE_WIDTH = 80  # of the usual terminal; prose is hard to read when it is wider
+_QUICK_S, _LINE_EVERY_S = 1.0, 5.0
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -37,13 +41,49 @@ class ConsoleFeedback(Feedback):
 
     @contextmanager
     def step(self, title: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-        if not self._console.is_terminal:
-            self._console.print(Text(f"{title} ..."))
-            yield lambda amount: None
-            return
-        with Progress(console=self._console, transient=True) as progress:
+        with (self._bar if self._console.is_terminal else self._lines)(title, total) as advance:
+            yield advance
+
+    @contextmanager
+    def _bar(self, title: str, total: float | None) -> Iterator[Callable[[float], None]]:
+        columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+        with Progress(*columns, console=self._console, transient=True) as progress:
             task = progress.add_task(title.replace("[", r"\["), total=total)
             yield lambda amount: progress.advance(task, amount)
+
+    @contextmanager
+    def _lines(self, title: str, total: float | None) -> Iterator[Callable[[float], None]]:
+        """For a log, which a bar would litter. A quick step leaves no line."""
+        done, ended, start_s = [0.0], threading.Event(), time.monotonic()
+
+        def report() -> None:
+            wait_s = _QUICK_S
+            while not ended.wait(wait_s):
+                share = f" {done[0] / total:.0%}," if total and done[0] else ""
+                self._console.print(Text(f"{title} ...{share} {time.monotonic() - start_s:.0f} s"))
+                wait_s = _LINE_EVERY_S
+
+        def advance(amount: float) -> None:
+            done[0] += amount
+
+        threading.Thread(target=report, daemon=True).start()
+        try:
+            yield advance
+        finally:
+            ended.set()
+
+
+def plain_text(words: str, style: str = "") -> Text:
+    """Users' names are neither markup nor control codes."""
+    return Text("".join(letter if letter.isprintable() else " " for letter in words), style)
+
+
+def print_paragraph(words: str, style: str = "", marker: str = "") -> None:
+    """The lines after the first hang under the end of `marker`."""
+    console = Console(width=PROSE_WIDTH)
+    for place, line in enumerate(plain_text(words, style).wrap(console, PROSE_WIDTH - len(marker))):
+        line.rstrip()
+        console.print(Text(" " * len(marker) if place else marker) + line)
 
 
 def _plain(value: Any) -> Any:
@@ -68,8 +108,7 @@ def _table_cell(value: Any) -> Text:
         return Text("-")
     if isinstance(value, list):
         value = " ".join(map(str, value))
-    text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return Text("".join(letter if letter.isprintable() else " " for letter in text))
+    return plain_text(f"{value:.6g}" if isinstance(value, float) else str(value))
 
 
 def print_json(value: Any) -> None:

@@ -13,8 +13,9 @@ from flightleader.base.clock import ALL_TIME
 from flightleader.base.errors import InputError
 from flightleader.cli.kafka_options import KAFKA, TopicPrefix
 from flightleader.cli.live_demo import demo_farm, publish_demo
-from flightleader.cli.options import Since, Until, chosen_span
+from flightleader.cli.options import Since, Until
 from flightleader.cli.output import ConsoleFeedback
+from flightleader.queries.choices import chosen_span
 from flightleader.readers.farm_file import load_farm
 from flightleader.stream import replay
 from flightleader.stream.connection import KafkaConnection
@@ -24,7 +25,9 @@ from flightleader.stream.topics import DEFAULT_PREFIX, create_topics
 
 
 def publish(
-    farm_file: Annotated[Path | None, typer.Argument(metavar="[FARM.yaml]")] = None,
+    farm_file: Annotated[
+        Path | None, typer.Argument(metavar="[FARM.yaml]", help="The farm whose files to send.")
+    ] = None,
     kafka: Annotated[str | None, KAFKA] = None,
     topic_prefix: TopicPrefix = DEFAULT_PREFIX,
     only_topics: Annotated[
@@ -51,7 +54,6 @@ def publish(
         bool, typer.Option("--write-only", help="Only write the demo's files.")
     ] = False,
 ) -> None:
-    """Create the topics, and send a farm's files or the simulated farm to Kafka."""
     if sum(map(bool, (farm_file, demo, only_topics))) != 1:
         raise InputError("Give one of FARM.yaml, --demo FOLDER and --create-topics.")
     if (write_only and not demo) or ((follow or since or until) and not farm_file):

@@ -6,28 +6,12 @@ from collections.abc import Mapping, Sequence
 from rich import box
 from rich.console import Console
 from rich.table import Table
-from rich.text import Text
 
 from flightleader.boards.data import IndicatorResults
 from flightleader.boards.headline import Headline, headline
 from flightleader.boards.ranges import ratio, span_of_values
 from flightleader.boards.wording import chance, load, number, percent
-from flightleader.cli.output import Row
-
-_WIDTH = 80  # of the usual terminal; prose is hard to read when it is wider
-
-
-def _text(words: str, style: str = "") -> Text:
-    """Users' names are neither markup nor control codes."""
-    return Text("".join(letter if letter.isprintable() else " " for letter in words), style)
-
-
-def print_paragraph(words: str, style: str = "", marker: str = "") -> None:
-    """The lines after the first hang under the end of `marker`."""
-    console = Console(width=_WIDTH)
-    for place, line in enumerate(_text(words, style).wrap(console, _WIDTH - len(marker))):
-        line.rstrip()
-        console.print(Text(" " * len(marker) if place else marker) + line)
+from flightleader.cli.output import PROSE_WIDTH, Row, plain_text, print_paragraph
 
 
 def _print_headline(said: Headline) -> None:
@@ -77,18 +61,19 @@ def print_cells(indicator: IndicatorResults, rows: Sequence[Mapping[str, str]]) 
         heading = name if name == "90% range" else name.replace(" ", "\n")
         table.add_column(heading, justify="left" if name == "turbine" else "right", overflow="fold")
     for row in rows:
-        table.add_row(*map(_text, row.values()))
+        table.add_row(*map(plain_text, row.values()))
     # A wide terminal may keep long names on one line.
-    (Console() if sys.stdout.isatty() else Console(width=_WIDTH)).print(table)
+    (Console() if sys.stdout.isatty() else Console(width=PROSE_WIDTH)).print(table)
 
 
-def print_ranking(indicators: Sequence[IndicatorResults]) -> None:
+def print_ranking(indicators: Sequence[IndicatorResults], turbine: str | None = None) -> None:
     print_headlines(indicators)
     for indicator in indicators:
         rows = [
             estimate_cells(indicator, row)
             | {source: percent(row[f"share_{source}"]) for source in ("measured", "imputed")}
             for row in indicator.rows
+            if turbine in (None, row["turbine"])
         ]
         print_cells(indicator, rows)
         print()

@@ -57,12 +57,12 @@ def record_del(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """The damage-equivalent load (DEL) of a whole record, for each channel and exponent."""
     for option, value in [("--neq", n_eq), *(("--m", wohler_m) for wohler_m in wohler_ms)]:
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{option} is {value:g}. Give a positive number.")
     feedback = ConsoleFeedback()
-    record = read_record(file, channels, decimal=decimal, encoding=encoding, feedback=feedback)
+    with feedback.step(f"Reading {file.name}"):
+        record = read_record(file, channels, decimal=decimal, encoding=encoding, feedback=feedback)
     if record.elapsed_s is not None:
         _check_times(file, record.elapsed_s, feedback)
     n_eq = n_eq or _length_s(file, record.elapsed_s)
@@ -72,7 +72,8 @@ def record_del(
         if len(samples) < 2:
             raise InputError(f"{file}: {channel} has under two samples. Give a longer record.")
         try:
-            dels, _ = equivalent_loads(samples, wohler_ms, n_eq)
+            with feedback.step(f"Counting {channel}"):
+                dels, _ = equivalent_loads(samples, wohler_ms, n_eq)
         except InputError as error:
             raise InputError(f"{file}, column {channel}: {error}") from error
         rows += [

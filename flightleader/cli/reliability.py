@@ -11,17 +11,10 @@ import yaml
 from flightleader.base.clock import iso, to_datetime
 from flightleader.base.errors import InputError
 from flightleader.cli.logs import open_logs
-from flightleader.cli.options import (
-    FarmFile,
-    OnlyTurbine,
-    Since,
-    StoreLocation,
-    Until,
-    chosen_span,
-    selection,
-)
+from flightleader.cli.options import FarmFile, OnlyTurbine, Since, StoreLocation, Until
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.config.repair_rates import RepairRates
+from flightleader.queries.choices import chosen_span, selection
 from flightleader.queries.records import cautioned_events, energy_within
 from flightleader.readers.farm_file import load_farm
 from flightleader.reliability import availability as shares
@@ -114,7 +107,6 @@ def reliability(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Rank failures, and give their rates per turbine-year with limits."""
     if export and (system or component):
         raise InputError("--export covers every system. Leave out --system and --component.")
     record, _ = _open_record(farm_file, store, turbine, since, until)
@@ -154,7 +146,6 @@ def logistics(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Downtime, visits, crew and hours of each repair class."""
     record, _ = _open_record(farm_file, store, turbine, since, until)
     table = repairs.logistics(record.events)
     rows = table.to_dicts()
@@ -175,7 +166,6 @@ def availability(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Availability by time and by energy, and downtime by IEC 61400-26 category."""
     record, opened = _open_record(farm_file, store, turbine, since, until)
     energy, name = energy_within(record.farm, opened, record.span), by.value
     form = {"month": "%Y-%m", "day": "%Y-%m-%d"}.get(name)

@@ -25,7 +25,6 @@ def run(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Read the inputs, train if no model exists, settle, and write the report."""
     results, report = run_and_report(farm_file, store, ConsoleFeedback(), reimport)
     indicators = ReportData(results).indicators
     print_rows(results.ranking.to_dicts(), as_json, as_csv, lambda: print_ranking(indicators))

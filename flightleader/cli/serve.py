@@ -18,7 +18,6 @@ def serve(
         str, typer.Option("--listen", metavar="HOST:PORT", help="There is no login and no TLS.")
     ] = "127.0.0.1:8050",
 ) -> None:
-    """Serve the report with the current alerts, as a page that keeps itself up to date."""
     page, stop = ServedReport(farm_file, open_farm(farm_file, store)[1]), threading.Event()
     with web_server(listen, "--listen", page.answer) as server, suppress(KeyboardInterrupt):
         host = listen.rpartition(":")[0] or "127.0.0.1"

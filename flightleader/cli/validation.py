@@ -8,11 +8,12 @@ import typer
 from flightleader.base.errors import InputError
 from flightleader.boards.ranges import ratio, span_of_values
 from flightleader.boards.wording import percent
-from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm, selection
+from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.ledger.drift import drift, weekly_ratios
 from flightleader.models.bundle import Bundle
 from flightleader.queries import validation as facts
+from flightleader.queries.choices import selection
 from flightleader.queries.results import Results, read_results
 
 
@@ -65,7 +66,6 @@ def validation(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Show how far the model can be trusted: held-out scores, coverage, drift, next leaders."""
     farm, opened = open_farm(farm_file, store)
     selection(farm, indicator=indicator)
     results = read_results(farm, opened, ConsoleFeedback())
@@ -74,7 +74,8 @@ def validation(
         raise InputError(
             "There is no tested model to show. Add the leaders' loads, then use `flightleader run`."
         )
-    rows = _rows(show, results, bundle)
+    with ConsoleFeedback().step(f"Working out the {show.value}"):
+        rows = _rows(show, results, bundle)
     rows = [row for row in rows if indicator in (None, row.get("indicator", indicator))]
 
     def scores() -> None:
@@ -83,4 +84,10 @@ def validation(
             in_use = (row for row in rows if row["indicator"] == name and row["chosen"])
             print_table([_readable_score(row) for row in in_use], title)
 
-    print_rows(rows, as_json, as_csv, scores if show == Part.SCORES and rows else None)
+    def leaders() -> None:
+        title = "Where a gauge would help most. Coverage is of the fleet's damage"
+        shares = ("coverage_before", "coverage_after")
+        print_table([row | {name: percent(row[name]) for name in shares} for row in rows], title)
+
+    readable = {Part.SCORES: scores, Part.LEADERS: leaders}.get(show) if rows else None
+    print_rows(rows, as_json, as_csv, readable)

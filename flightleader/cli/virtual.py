@@ -25,8 +25,6 @@ from flightleader.models.virtual_sensor import (
 from flightleader.readers.files import MB, contents
 from flightleader.readers.loads import read_record
 
-virtual = typer.Typer(no_args_is_help=True, help="Loads from high-rate operating signals.")
-
 Records = Annotated[list[Path], typer.Argument(help="Tables of samples, or OpenFAST output.")]
 Exponents = Annotated[list[float], typer.Option("--m", help="Wöhler exponent. May repeat.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if unclear.")]
@@ -76,7 +74,6 @@ def _warn_if_poor(sensor: Sensor, feedback: Feedback) -> None:
         )
 
 
-@virtual.command("train")
 def train(
     records: Records,
     channel: Annotated[str, typer.Option(help="The load to reproduce.")],
@@ -92,7 +89,6 @@ def train(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Train a sensor on records that have the load, and print its held-out scores."""
     # Imported here because scikit-learn takes seconds to load.
     from flightleader.training.virtual_sensor import train_sensor
 
@@ -117,7 +113,6 @@ def train(
     print_rows(rows, as_json, as_csv)
 
 
-@virtual.command("del")
 def virtual_del(
     records: Records,
     sensor_file: Annotated[Path, typer.Option("--sensor", help="From `virtual train`.")],
@@ -127,7 +122,6 @@ def virtual_del(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """The 1 Hz DEL of the load that a sensor reproduces from each record."""
     _check_exponents(wohler_ms)
     content = contents(sensor_file)[0].whole(_LARGEST_SENSOR_BYTES, "Name a sensor file.")
     sensor, feedback, rows = decode_sensor(content, str(sensor_file)), ConsoleFeedback(), []

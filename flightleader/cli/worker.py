@@ -75,7 +75,6 @@ def worker(
         str, typer.Option(help="Where /healthz, /readyz and /metrics are served.")
     ] = "127.0.0.1:9464",
 ) -> None:
-    """Count, settle and store what arrives from Kafka, until stopped."""
     _limit_malloc_arenas()
     farms = _load_farms(farm_files)
     if "://" not in store:

@@ -1,4 +1,4 @@
-# A cost scenario for the demo's farm. Every figure is made up. See docs/costs.md.
+# A cost scenario for the demo's farm. Every figure is made up. See docs/explanation/costs.md.
 name: Demo farm
 currency: EUR
 years: 5

@@ -28,7 +28,7 @@ from flightleader.schema.table import TIME
 
 @dataclass(frozen=True, eq=False)
 class SimulatedFarm:
-    """Tables with a time are sorted by time, then turbine. docs/demo.md lists their columns."""
+    """Tables with a time are sorted by time, then turbine."""
 
     scenario: Scenario
     layout: Layout
@@ -39,8 +39,8 @@ class SimulatedFarm:
     alarms: pl.DataFrame
     alarm_codes: Mapping[str, AlarmCode]
     weather: pl.DataFrame | None
-    truth: pl.DataFrame
-    true_damage: pl.DataFrame
+    truth: pl.DataFrame  # every turbine's state, wind and DELs in every window
+    true_damage: pl.DataFrame  # by turbine and indicator
     faults: tuple[PlantedFault, ...]
 
     def load_blocks(self) -> Iterator[LoadBlock]:

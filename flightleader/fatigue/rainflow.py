@@ -1,4 +1,4 @@
-"""Exact four-point rainflow counting. docs/fatigue.md fixes the symbols."""
+"""Exact four-point rainflow counting. docs/explanation/fatigue.md fixes the symbols."""
 
 import math
 from collections.abc import Sequence

@@ -49,8 +49,9 @@ class Verdict:
 
 
 def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle:
-    # Imported here because scikit-learn takes seconds to load and most runs don't train.
-    from flightleader.training.train import train
+    with feedback.step("Preparing to train"):
+        # Imported here because scikit-learn takes seconds to load and most runs don't train.
+        from flightleader.training.train import train
 
     starts_us = store.read(REPORTING, span.whole_days())["time"].to_physical()
     days = merged([Span(start_us, start_us + DAY_US) for start_us in starts_us])

@@ -14,7 +14,33 @@ from flightleader.store.base import Store
 _KEY = ("turbine", "signal", "check")
 _NOTABLE_SHARE = 0.1
 _NOTABLE_SILENCE = 0.05  # of the record
-_SCHEMA = {**dict.fromkeys(_KEY, TEXT), "windows": COUNT, "first": TIME, "last": TIME}
+_SCHEMA = {
+    **dict.fromkeys(_KEY, TEXT),
+    "windows": COUNT,
+    "first": TIME,
+    "last": TIME,
+    "meaning": TEXT,
+}
+SCADA_CHECKS = {
+    "gap": "The turbine sent nothing.",
+    "low_coverage": "Nothing in the frame tells whether the turbine ran.",
+    "brief_frames": "The gateway sent frames of less than ten minutes.",
+    "range": "A value is physically impossible.",
+    "frozen": "The value is stuck.",
+    "spike": "A lone jump that the other turbines don't show.",
+    "implausible": "Wind, power and rotor speed contradict each other.",
+}
+GAUGE_CHECKS = {
+    "gap": "Over 5 s of samples are missing.",
+    "low_coverage": "Too many of the window's samples are missing.",
+    "range": "A load is beyond its valid range.",
+    "frozen": "The gauge is stuck.",
+    "spike": "A lone jump, or one window's DEL far from the usual in such wind.",
+    "failing_gauge": "DELs far from the usual in such wind, or samples that step or clip.",
+    "other_exponent": "The DEL is for another Wöhler exponent.",
+    "other_settings": "The DEL was made with another unit or channel.",
+    "not_a_leader": "The turbine is not listed in `leaders`.",
+}
 
 
 def quality_counts(store: Store) -> pl.DataFrame:
@@ -25,16 +51,18 @@ def quality_counts(store: Store) -> pl.DataFrame:
         frames = frames.with_columns(pl.col("flags").str.split(" ")).explode("flags")
         flags = pl.col("flags")
         gauges = store.read(LEDGER, month, ["gauge_flag"]).drop_nulls("gauge_flag")
-        for rows, signal, check in (
-            (frames, flags.str.extract("(.*):").fill_null("scada"), flags.str.extract("([^:]*)$")),
-            (gauges, pl.col("indicator"), pl.col("gauge_flag")),
+        of_frames = flags.str.extract("(.*):").fill_null("scada"), flags.str.extract("([^:]*)$")
+        for rows, (signal, check), meanings in (
+            (frames, of_frames, SCADA_CHECKS),
+            (gauges, (pl.col("indicator"), pl.col("gauge_flag")), GAUGE_CHECKS),
         ):
-            parts.append(
-                rows.group_by("turbine", signal=signal, check=check).agg(
-                    windows=pl.len().cast(COUNT), first=pl.min("time"), last=pl.max("time")
-                )
+            counts = rows.group_by("turbine", signal=signal, check=check).agg(
+                windows=pl.len().cast(COUNT), first=pl.min("time"), last=pl.max("time")
             )
-    counts = pl.concat(parts).group_by(_KEY).agg(pl.sum("windows"), pl.min("first"), pl.max("last"))
+            meaning = pl.col("check").replace_strict(meanings, return_dtype=TEXT)
+            parts.append(counts.with_columns(meaning=meaning))
+    sums = pl.sum("windows"), pl.min("first"), pl.max("last"), pl.first("meaning")
+    counts = pl.concat(parts).group_by(_KEY).agg(*sums)
     return counts.sort(_KEY)
 
 

@@ -33,7 +33,8 @@ def event_list(farm: Farm, store: Store) -> EventList:
 
 
 def cautioned_events(farm: Farm, store: Store, feedback: Feedback) -> EventList:
-    listed = event_list(farm, store)
+    with feedback.step("Listing the events"):
+        listed = event_list(farm, store)
     for caution in listed.cautions(farm):
         feedback.warn(caution)
     return listed

@@ -23,6 +23,7 @@ from flightleader.pipeline.state import State, read_state
 from flightleader.pipeline.step import Work
 from flightleader.pipeline.steps.ledger import SETTLE
 from flightleader.pipeline.steps.totals import lifetimes_from
+from flightleader.queries.choices import selection
 from flightleader.queries.quality import data_cautions
 from flightleader.schema.ledger import DAILY, RANKING_FIELDS, SLOW_CYCLES, TOTALS, TOTALS_SPAN
 from flightleader.store.base import Store
@@ -192,6 +193,30 @@ def read_results(farm: Farm, store: Store, feedback: Feedback) -> Results:
         raise InputError("The store holds no results yet. Make them with `flightleader run`.")
     bundle = load_bundle(store, state.model_version) if state.model_version else None
     results = Results(farm, store, bundle, state.extent, days)
-    for caution in results.cautions():
+    with feedback.step("Reading the results"):
+        cautions = results.cautions()
+    for caution in cautions:
         feedback.warn(caution)
     return results
+
+
+def lifetime_rows(
+    farm: Farm, store: Store, indicator: str | None, feedback: Feedback
+) -> pl.DataFrame:
+    chosen, designs = selection(farm, indicator=indicator), farm.config.lifetime.indicators
+    if not designs or (indicator and indicator not in designs):
+        name = indicator or next(iter(farm.config.indicators), "tower_fa")
+        raise InputError(
+            f"{farm.path}: lifetime needs what the component was designed for. Give a design_del, "
+            "wind_class or sn_curve, as in `lifetime: {indicators: "
+            f"{{{name}: {{wind_class: IIA}}}}}}`."
+        )
+    results = read_results(farm, store, feedback)
+    with feedback.step("Working out the lifetimes"):
+        found = lifetimes_of(results)
+    rows = found.rows.filter(chosen)
+    if rows.is_empty():
+        raise InputError("\n".join(found.cautions))
+    for caution in found.cautions:
+        feedback.warn(caution)
+    return rows

@@ -17,7 +17,7 @@ from flightleader.readers.stop_timers import TIMER_COLUMNS, read_timers
 from flightleader.readers.table import LINE
 from flightleader.schema.observations import ALARMS
 
-_COLUMNS = {
+ALARM_COLUMNS = {
     **PERIOD_COLUMNS,
     "code": Wanted(("alarm_code", "status_code", "wtc_AlarmCde_endvalue"), is_number=False),
     "message": Wanted(("description",), is_number=False),
@@ -71,7 +71,7 @@ def read_alarms(
     source = farm.config.inputs.alarms
     if source is None:
         return
-    reader = SourceReader(farm, "alarms", _COLUMNS, feedback)
+    reader = SourceReader(farm, "alarms", ALARM_COLUMNS, feedback)
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         has_timers = any(name in cells.places for name in TIMER_COLUMNS)

@@ -9,6 +9,7 @@ from flightleader.config.inputs import TableFormat
 from flightleader.readers.columns import ColumnMap
 from flightleader.readers.encodings import LEGACY
 from flightleader.readers.numbers import NumberReader, texts
+from flightleader.readers.sampling import sampled
 from flightleader.readers.table import LINE, FileTable
 
 
@@ -36,7 +37,7 @@ class Cells:
     def chunks(self) -> Iterator[pl.DataFrame]:
         """Raw chunks for `numbers` and `text`."""
         number_places = [self.places[name] for name in self.number_names]
-        for chunk in self.table.chunks(sorted(set(self.places.values()))):
+        for chunk in sampled(self.table.chunks(sorted(set(self.places.values())))):
             self._numbers.find_mark(chunk, number_places)
             yield chunk
 

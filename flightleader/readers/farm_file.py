@@ -8,7 +8,7 @@ from flightleader.base.errors import InputError
 from flightleader.base.wording import did_you_mean, listed
 from flightleader.config.farm import EVERY_OTHER, Farm, FarmConfig
 from flightleader.readers.layouts import read_layout
-from flightleader.readers.yaml_file import Place, read_yaml, validated
+from flightleader.readers.yaml_file import Place, YamlFile, read_yaml, validated
 
 
 def _named_turbines(config: FarmConfig) -> Iterator[tuple[Place, str | None]]:
@@ -24,9 +24,12 @@ def _named_turbines(config: FarmConfig) -> Iterator[tuple[Place, str | None]]:
 
 
 def load_farm(path: Path) -> Farm:
+    return farm_of(read_yaml(path))
+
+
+def farm_of(file: YamlFile) -> Farm:
     """The files under `inputs` are not opened, and need not exist yet."""
-    file = read_yaml(path)
-    config = validated(file, FarmConfig)
+    path, config = file.path, validated(file, FarmConfig)
     layout_path = path.parent / Path(config.layout.file).expanduser()
     if not layout_path.is_file():
         text = f"names {layout_path}, which is not a file. Paths start from {path.name}'s folder."

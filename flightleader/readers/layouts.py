@@ -24,7 +24,7 @@ MIN_SPACING_M = 5.0
 MAX_SPAN_KM = 500
 _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
 _SUMMARY_ROWS = ("total", "sum", "mean", "average")
-_COLUMNS = {
+LAYOUT_COLUMNS = {
     "turbine": Wanted((*names.TURBINE.aliases, "name", "title", "id"), is_number=False),
     "x_m": Wanted(("x", "easting", "easting_m", "east"), "m"),
     "y_m": Wanted(("y", "northing", "northing_m", "north"), "m"),
@@ -42,7 +42,7 @@ class _Site(NamedTuple):
 
 
 def _table_sites(path: Path, form: TableFormat) -> list[_Site]:
-    columns, feedback = ColumnMap(_COLUMNS, form.columns, "layout."), Feedback()
+    columns, feedback = ColumnMap(LAYOUT_COLUMNS, form.columns, "layout."), Feedback()
 
     def read(table: FileTable) -> Iterator[_Site]:
         cells = Cells(table, columns, form, feedback, strict=True)

@@ -38,7 +38,7 @@ _NUMBERS = {
         for name in ("travel", "logistic", "waiting")
     },
 }
-_COLUMNS = {
+MAINTENANCE_COLUMNS = {
     **PERIOD_COLUMNS,
     **{name: Wanted(aliases, is_number=False) for name, aliases in _TEXTS.items()},
     **_NUMBERS,
@@ -89,7 +89,7 @@ def read_maintenance(
     """Chunks of `MAINTENANCE`, in the order of the files."""
     if farm.config.inputs.maintenance is None:
         return
-    reader = SourceReader(farm, "maintenance", _COLUMNS, feedback)
+    reader = SourceReader(farm, "maintenance", MAINTENANCE_COLUMNS, feedback)
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         periods = Periods(reader, cells, "actions")

@@ -18,6 +18,7 @@ from flightleader.schema.table import TIME
 FIRST_YEAR, LAST_YEAR = 1980, 2100
 EARLIEST_UNIX_S = 3.2e8
 EXCEL_DAYS = (29_000, 74_000)  # the same years, as a spreadsheet counts
+NO_ZONE = "Times without a zone are read as UTC."
 _WALL = pl.Datetime("us")
 _UNIX_EPOCH_IN_EXCEL_DAYS = 25_569
 
@@ -129,8 +130,7 @@ class TimeReader:
                 ) from None
         if self._setting:
             self._feedback.warn(
-                "Times without a zone are read as UTC. To confirm or change that, set "
-                f"`{self._setting}timezone`."
+                f"{NO_ZONE} To confirm or change that, set `{self._setting}timezone`."
             )
         return timedelta(0)
 

@@ -1,5 +1,6 @@
 """YAML files to validated models, with every mistake reported at once and by line."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -102,6 +103,12 @@ def read_yaml(path: Path) -> YamlFile:
         ) from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path}: is not a YAML file. Is it the right one?") from None
+
+
+def as_yaml_file(data: Any, path: Path) -> YamlFile:
+    """Settings that were given in Python. Paths and dates in them become text."""
+    plain = json.loads(json.dumps(data, default=str))
+    return YamlFile(path, plain, yaml.ScalarNode("", ""), [])
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -17,9 +17,9 @@ ALERTS = Table(
         "summary": TEXT,
         "resolved_ms": COUNT,
     },
+    row_is="An alert, at the time when it began to fire",
 )
 
-# A worker's sign of life for each of its farms, once a minute by the wall clock.
 PIPELINE = Table(
     "pipeline",
     (),
@@ -29,4 +29,5 @@ PIPELINE = Table(
         "dead_letters": COUNT,  # since its last row
         "undelivered_alerts": COUNT,
     },
+    row_is="A worker's sign of life, once a minute",
 )

@@ -6,7 +6,7 @@ from flightleader.schema.table import COUNT, FLOAT, TEXT, TIME, Table
 
 EVENT_TYPES = ("reset", "corrective", "condition_based", "preventive")
 
-# `time` is the event's start. A turbine's events never overlap.
+# A turbine's events never overlap.
 EVENTS = Table(
     "events",
     ("turbine",),
@@ -40,6 +40,7 @@ EVENTS = Table(
         "last_record": TIME,  # null while the event is open
     },
     kept="month",
+    row_is="An event, at its start. `end_ms` of an open one is the latest data",
 )
 
 # Each stretch in which a turbine stood still for one cause. They never overlap, and each lies
@@ -56,9 +57,13 @@ STOPS = Table(
         "end_ms": COUNT,
     },
     kept="month",
+    row_is="A standstill of one category, within an event",
 )
 
-# The ledger's damage in the windows that an event's stops touch. `time` is the event's start.
 EVENT_DAMAGE = Table(
-    "event_damage", ("turbine", "indicator"), {"event_id": TEXT, "damage": FLOAT}, kept="month"
+    "event_damage",
+    ("turbine", "indicator"),
+    {"event_id": TEXT, "damage": FLOAT},
+    kept="month",
+    row_is="The ledger's damage in the windows that an event's stops touch",
 )

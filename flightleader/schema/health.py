@@ -16,10 +16,15 @@ SIGNAL_DAYS = Table(
     ("turbine", "signal"),
     {"value": FLOAT, "windows": COUNT, **dict.fromkeys(CONDITIONS, FLOAT)},
     kept="month",
+    row_is="A slow signal's daily mean, with the conditions",
 )
 
 ENERGY_DAYS = Table(
-    "energy_days", ("turbine",), {"produced_kwh": FLOAT, "metered_h": FLOAT}, kept="month"
+    "energy_days",
+    ("turbine",),
+    {"produced_kwh": FLOAT, "metered_h": FLOAT},
+    kept="month",
+    row_is="A day's production, and the metered hours behind it",
 )
 DATES = ("as_of", "since", "red_on", "red_earliest", "red_latest")
 
@@ -38,6 +43,7 @@ HEALTH_DAYS = Table(
     ("turbine", "signal"),
     {"value": FLOAT, "residual": FLOAT, "level": FLOAT, "status_code": COUNT},
     kept="month",
+    row_is="A signal's daily level. `status_code` is -1 unknown, 0 green, 1 yellow, 2 red",
 )
 
 
@@ -51,4 +57,5 @@ HEALTH = Table(
         **{f"{name}_ms": COUNT for name in DATES},
     },
     kept="whole",
+    row_is="A signal's present status, at time 0",
 )

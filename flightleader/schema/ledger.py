@@ -24,6 +24,7 @@ WINDOWS = Table(
         "turbines_upwind": FLOAT,
         "speed_deficit": FLOAT,
     },
+    row_is="A window's load case, failed checks, wind and wake",
 )
 
 LEDGER = Table(
@@ -41,6 +42,7 @@ LEDGER = Table(
         "gauge_flag": TEXT,
         "del_doubt": FLOAT,  # standard deviation of the law's error in the log DEL
     },
+    row_is="A window's DEL and damage, with their source and model",
 )
 
 DAILY = Table(
@@ -62,6 +64,7 @@ DAILY = Table(
         **{f"unmeasured_stop_{part}": FLOAT for part in ("damage", "damage_squares", "doubt")},
     },
     kept="month",
+    row_is="A day's sums of the ledger",
 )
 
 # Per day, for the leaders whose samples are counted here.
@@ -70,6 +73,7 @@ SLOW_CYCLES = Table(
     ("turbine", "indicator"),
     {"damage": FLOAT, "residue": pl.List(FLOAT)},
     kept="month",
+    row_is="A leader's cycles that span the windows of one day",
 )
 
 # Per day, for the farm: how many turbines reported how many frames, and the first and last window.
@@ -78,6 +82,7 @@ REPORTING = Table(
     (),
     dict.fromkeys(("turbines", "frames", "first_us", "last_us"), COUNT),
     kept="whole",
+    row_is="How many turbines reported on a day",
 )
 
 RESULT_TABLES = (WINDOWS, LEDGER, DAILY, SLOW_CYCLES)
@@ -106,7 +111,11 @@ RANKING_FIELDS = {
 
 # The ranking as it stands, for boards. Its rows keep one fixed time, so each overwrites the last.
 TOTALS = Table(
-    "totals", ("turbine", "indicator"), {**RANKING_FIELDS, "settled_until_ms": COUNT}, kept="whole"
+    "totals",
+    ("turbine", "indicator"),
+    {**RANKING_FIELDS, "settled_until_ms": COUNT},
+    kept="whole",
+    row_is="The ranking as it stands, at time 0",
 )
 
 TOTALS_SPAN = Span(0, WINDOW_US)
@@ -120,8 +129,14 @@ STANDING = Table(
         ("x_m", "y_m", "relative_damage", "rate_to_fleet", "rate_to_design", *LIFE_COLUMNS), FLOAT
     ),
     kept="whole",
+    row_is="A turbine's position, present rate of wear and life used, at time 0",
 )
 
 
-# The design's damage in each day's windows of the ledger.
-DESIGN_DAYS = Table("design_days", ("indicator",), {"damage": FLOAT}, kept="month")
+DESIGN_DAYS = Table(
+    "design_days",
+    ("indicator",),
+    {"damage": FLOAT},
+    kept="month",
+    row_is="The design's damage in a day's windows",
+)

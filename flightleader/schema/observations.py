@@ -15,11 +15,17 @@ SCADA = Table(
         "status": TEXT,  # one of STATUSES
     },
     sparse=True,
+    row_is="A turbine's 10-minute statistics, as exported. An empty cell erases nothing",
 )
 
 
-# Statistics of high-rate operating signals. They fill in what `SCADA` lacks.
-FAST_SCADA = Table("fast_scada", ("turbine",), dict.fromkeys(STATISTIC_COLUMNS, FLOAT), sparse=True)
+FAST_SCADA = Table(
+    "fast_scada",
+    ("turbine",),
+    dict.fromkeys(STATISTIC_COLUMNS, FLOAT),
+    sparse=True,
+    row_is="The same statistics, computed from samples. They fill in what `scada` lacks",
+)
 
 
 LOADS = Table(
@@ -34,16 +40,19 @@ LOADS = Table(
         "flag": TEXT,  # the first check of the samples that failed, or null
         "read_with": TEXT,  # see `ledger.gauge_settings`
     },
+    row_is="A leader's DEL and load statistics for one window",
 )
 
 
-# `time` is the alarm's start. `category` and `system` are the log's own, where it has them.
+# `category` and `system` are the log's own, where it has them.
 ALARMS = Table(
-    "alarms", ("turbine", "code"), {"end": TIME, "message": TEXT, "category": TEXT, "system": TEXT}
+    "alarms",
+    ("turbine", "code"),
+    {"end": TIME, "message": TEXT, "category": TEXT, "system": TEXT},
+    row_is="An alarm, at its start",
 )
 
 
-# `time` is the action's start.
 MAINTENANCE = Table(
     "maintenance",
     ("turbine", "action"),  # what was done, in the user's words
@@ -62,11 +71,16 @@ MAINTENANCE = Table(
         "weather": TEXT,
         "description": TEXT,
     },
+    row_is="A maintenance action, at its start",
 )
 
 
-# Temperatures and other slow signals, and readings from inspections. `time` is any moment.
-SIGNALS = Table("signals", ("turbine", "signal"), {"value": FLOAT})
+SIGNALS = Table(
+    "signals",
+    ("turbine", "signal"),
+    {"value": FLOAT},
+    row_is="A value of a temperature or another slow signal, at any moment",
+)
 
 
 # A met mast at hub height and a wave buoy, for the farm as a whole.
@@ -77,14 +91,25 @@ WEATHER = Table(
         ("wind_speed_mean", "wind_speed_std", "wave_height_m", "wave_direction_deg"), FLOAT
     ),
     sparse=True,
+    row_is="A window's met mast and waves",
 )
 
 
 # Windows for which a gateway sent frames of less than ten minutes. The one of them that lies on
 # the grid is no whole window.
-BRIEF_FRAMES = Table("brief_frames", ("turbine",), {"is_brief": pl.Boolean()})
+BRIEF_FRAMES = Table(
+    "brief_frames",
+    ("turbine",),
+    {"is_brief": pl.Boolean()},
+    row_is="A window for which frames of less than ten minutes came",
+)
 
 # Where in Kafka a leader's window lies: a partition, and pairs of first and last offset.
-LOAD_OFFSETS = Table("load_offsets", ("turbine",), {"partition": COUNT, "offsets": pl.List(FLOAT)})
+LOAD_OFFSETS = Table(
+    "load_offsets",
+    ("turbine",),
+    {"partition": COUNT, "offsets": pl.List(FLOAT)},
+    row_is="Where in Kafka a leader's window lies",
+)
 
 OBSERVATION_TABLES = (SCADA, FAST_SCADA, LOADS, ALARMS, MAINTENANCE, SIGNALS, WEATHER, BRIEF_FRAMES)

@@ -24,8 +24,15 @@ AVAILABILITY_DAYS = Table(
         FLOAT,
     ),
     kept="month",
+    row_is="A day's downtime by category, and its availability",
 )
 
 
 # The fleet's sums up to the end of each day. The system ALL holds every failure.
-CUSUM = Table("cusum", ("system",), {"operating_years": FLOAT, "failures": COUNT}, kept="month")
+CUSUM = Table(
+    "cusum",
+    ("system",),
+    {"operating_years": FLOAT, "failures": COUNT},
+    kept="month",
+    row_is="The fleet's failures and operating years up to a day's end",
+)

@@ -34,6 +34,7 @@ class Table:
     sparse: bool = False
     # How much of it is read at once by a writer that keeps it in memory. More, where rows are few.
     kept: Literal["day", "month", "whole"] = "day"
+    row_is: str = ""  # for the manual
 
     @property
     def key(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Rows as InfluxDB points and back. docs/influxdb.md describes the encoding."""
+"""Rows as InfluxDB points and back. docs/reference/stores.md describes the encoding."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache

@@ -1,3 +1,8 @@
+import shutil
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+
+import polars as pl
 import pytest
 
 from flightleader.base.feedback import Feedback
@@ -29,7 +34,7 @@ def test_the_draft_reads_the_sample(init, tmp_path):
 
 
 def test_no_turbine_size_is_invented(init, tmp_path):
-    assert "`turbine`" in init().out
+    assert "Still to do:\n  - `turbine`" in init().out
     assert load_farm(tmp_path / "a/farm.yaml").config.turbine is None
 
 
@@ -48,3 +53,161 @@ def test_bad_options_write_nothing(init, tmp_path, options, message):
     outcome = init(*options)
     assert (outcome.status, (tmp_path / "a").exists()) == (2, False)
     assert message in outcome.err
+
+
+LAYOUT = "turbine,x_m,y_m\nT01,0,0\nT02,500,0\n"
+
+
+def frames(header, row, windows=6):
+    """`row` is filled in with each window's start and end, and each turbine's number."""
+    times = [datetime(2024, 1, 13, 12) + timedelta(minutes=10 * n) for n in range(windows + 1)]  # noqa: DTZ001
+    rows = (row.format(start=a, end=b, n=n) for a, b in pairwise(times) for n in (1, 2))
+    return "\n".join([header, *rows, ""])
+
+
+@pytest.fixture
+def draft(cli, tmp_path):
+    def of(files, *options):
+        for name, text in ({"layout.csv": LAYOUT} | files).items():
+            (tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / "in" / name).write_text(text, encoding="utf-8")
+        outcome = cli("init", tmp_path / "in", "--out", tmp_path / "farm.yaml", *SIZES, *options)
+        assert outcome.status == 0, outcome.err
+        return load_farm(tmp_path / "farm.yaml")
+
+    return of
+
+
+def scada_of(farm):
+    return pl.concat(read_scada(farm, Feedback())).sort("time", "turbine")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("TimeStampEnd,TimeStampStart", "{end},{start}"),
+        ("Timestamp,Start time", "{end},{start}"),
+        ("Time B,Time A", "{end},{start}"),
+        ("EndTime", "{end}"),
+        ("Period end (UTC)", "{end}"),
+        ("Zeitstempel bis", "{end:%d.%m.%Y %H:%M}"),
+        ("Datum,Zeit", "{start:%d.%m.%Y},{start:%H:%M}"),
+        ("Timestamp", "{start}"),
+    ],
+)
+def test_an_end_stamp_is_not_taken_for_the_start(draft, header, row):
+    farm = draft({"data.csv": frames(f"{header},Unit,P_avg", row + ",T0{n},900")})
+    assert scada_of(farm)["time"][0] == datetime(2024, 1, 13, 12, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Turbine name,Device", "North pad {n} (V90),T0{n}"),
+        ("Asset,Station ID", "Vestas V90,T0{n}"),
+        ("Description,WTG", "Unit {n} by the road,WTG-00{n}"),
+    ],
+)
+def test_a_description_is_not_taken_for_a_turbines_name(draft, header, row):
+    farm = draft({"data.csv": frames(f"time,{header},power", f"{{start}},{row},90{{n}}")})
+    assert scada_of(farm).select("turbine", "power_mean").head(2).rows() == [
+        ("T01", 901),
+        ("T02", 902),
+    ]
+
+
+def test_a_layouts_names_are_those_that_the_data_uses(draft):
+    layout = "Name,Tag,UTM Easting,UTM Northing\nBy the road,T01,0,0\nBy the lake,T02,500,0\n"
+    data = frames("time,turbine,power", "{start},T0{n},900")
+    assert draft({"layout.csv": layout, "data.csv": data}).layout.turbines == ("T01", "T02")
+
+
+@pytest.mark.parametrize(("cell", "kw"), [("1.5", 1500), ("1500", 1500), ("1500000", 1500)])
+def test_the_unit_of_power_is_guessed_from_its_size(draft, cell, kw):
+    farm = draft({"data.csv": frames("time,turbine,power", "{start},T0{n}," + cell)})
+    assert scada_of(farm)["power_mean"][0] == kw
+
+
+def test_every_kind_of_file_is_recognised_and_the_draft_runs(draft, cli, tmp_path):
+    seconds = (f"2024-01-13T12:{s // 60:02}:{s % 60:02}Z,{s % 7},{s % 5},11" for s in range(600))
+    samples = "\n".join(["Time,Blade1 flap [kNm],TwrBsMyt [kNm],Rotor speed", *seconds, ""])
+    files = {
+        **{
+            f"scada [raw]/2024-0{n}.csv": frames(
+                "Time,Unit,P_avg,Tower temp", "{start},T0{n},900,8"
+            )
+            for n in (1, 2, 3)
+        },
+        "gauges/T02_0113.csv": samples,
+        "mast.csv": frames("time,wind_speed,wind_speed_std", "{start},9,1"),
+        "log.csv": "Unit,Cleared,Raised,Error code,Text,Wind speed\n"
+        "T01,2024-01-13 12:41:09,2024-01-13 12:03:17,7,E-stop: door,9\n",
+        "visits.csv": "Turbine,Start,End,Work order,Activity\n"
+        "T01,2024-01-13 12:10,2024-01-13 12:40,W1,Reset\n",
+        "notes.txt": "Call the crane people.\n",
+    }
+    farm = draft(files, "--timezone", "UTC")
+    config, text = farm.config, farm.path.read_text()
+    assert {name for name, source in config.inputs if source} == {
+        "scada",
+        "loads",
+        "weather",
+        "alarms",
+        "maintenance",
+    }
+    assert {name: (each.wohler_m, each.unit) for name, each in config.indicators.items()} == {
+        "blade1_flap": (10, "kNm"),
+        "twr_bs_myt": (4, "kNm"),
+    }
+    assert (config.leaders, config.alarm_codes["7"].category) == (["T02"], "emergency")
+    assert "leaders: [T02]  # GUESS" in text
+    assert "Passed over in/notes.txt" in text
+    store = ("--store", tmp_path / "store", "--json")
+    assert cli("run", farm.path, *store).status == 0
+    (event,) = cli("events", farm.path, *store).json
+    assert (event["start"], event["actions"]) == ("2024-01-13T12:03:17Z", 1)
+    measured = [row for row in cli("ledger", farm.path, *store).json if row["gauge_del"]]
+    assert [row["turbine"] for row in measured] == ["T02", "T02"]
+
+
+def test_a_files_text_stays_text_in_the_draft(draft):
+    message = '"Fault\nleaders: [T01] # x"'
+    log = f"turbine,code,start,message\nT01,a: b,2024-01-13 12:03,{message}\n"
+    log += 'T01,9,2024-01-13 13:01,"Odd\nname: x"\n'
+    config = draft({"log.csv": log}).config
+    assert (config.name, config.leaders, list(config.alarm_codes)) == ("in", [], ["a: b"])
+
+
+def test_a_folder_without_a_layout_is_refused(cli, tmp_path):
+    (tmp_path / "data.csv").write_text(frames("time,turbine,power", "{start},T0{n},900"))
+    assert "holds no layout" in cli("init", tmp_path, "--out", tmp_path / "farm.yaml").err
+
+
+def test_the_simulated_farms_files_give_its_ranking(cli, trained, tmp_path):
+    folder = shutil.copytree(trained.farm_file.parent, tmp_path / "demo")
+    (folder / "farm.yaml").unlink()
+    sizes = ("--rotor-diameter-m", 120, "--rated-power-kw", 3600)
+    assert cli("init", folder, "--out", tmp_path / "farm.yaml", *sizes).status == 0
+    drafted = cli("run", tmp_path / "farm.yaml", "--store", tmp_path / "store", "--json").json
+    right = cli("damage", trained.farm_file, "--store", trained.folder, "--json").json
+    assert [row["turbine"] for row in drafted] == [row["turbine"] for row in right]
+    assert [row["damage"] for row in drafted] == pytest.approx([row["damage"] for row in right])
+
+
+def test_public_exports_need_nothing_more(cli, shared_data, tmp_path):
+    def drafted(name, *options):
+        out = tmp_path / f"{name}.yaml"
+        assert cli("init", shared_data / name, "--out", out, *options).status == 0
+        assert "error" not in {row["level"] for row in cli("check", out, "--json").json}
+        return load_farm(out)
+
+    marge = scada_of(drafted("scada-marge", *SIZES))
+    assert (marge["time"][0], marge["turbine"].n_unique()) == (
+        datetime(2020, 2, 26, 23, 50, tzinfo=UTC),
+        9,
+    )
+    assert {"wind_speed_std", "nacelle_direction_mean", "operating_s"} <= set(marge.columns)
+    kelmarsh = drafted("alarms-kelmarsh")
+    events = cli("events", kelmarsh.path, "--store", tmp_path / "store", "--json").json
+    assert (events[0]["turbine"], events[0]["start"]) == ("Kelmarsh 1", "2016-01-14T19:28:03Z")
+    assert kelmarsh.turbine.rated_power_kw == 2050

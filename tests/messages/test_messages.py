@@ -25,7 +25,7 @@ from flightleader.schema.signals import CATALOGUE, STATISTIC_COLUMNS, STATUSES
 from flightleader.schema.table import FLOAT, TEXT, TIME
 from flightleader.stream.topics import partition_of
 
-PAGE = (Path(__file__).parents[2] / "docs" / "messages.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/messages.md").read_text(encoding="utf-8")
 
 
 def examples(topic):

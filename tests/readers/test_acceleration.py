@@ -4,7 +4,8 @@ import pytest
 
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
-from flightleader.readers.guesses import guess_scada
+from flightleader.readers.drafting.glance import glance_at
+from flightleader.readers.drafting.survey import scada_columns
 from flightleader.readers.loads import read_load_blocks, read_record
 from flightleader.readers.signals import read_scada_beside_signals, read_scada_signals
 from flightleader.readers.simulations import read_simulations
@@ -126,10 +127,8 @@ def test_a_health_signal_keeps_its_column(read):
     ],
 )
 def test_vendors_names_are_guessed(export, title, name):
-    guess = guess_scada(export({title: 1}), row_farm().layout, 2000, Feedback())
-    assert {name: each.column for name, each in guess.guessed.items()} == (
-        {name: title} if name else {}
-    )
+    guessed = {x: y for x, y in scada_columns(glance_at(export({title: 1}))).items() if y == title}
+    assert guessed == ({name: title} if name else {})
 
 
 @pytest.mark.parametrize(

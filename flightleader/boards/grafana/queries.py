@@ -1,4 +1,4 @@
-"""InfluxQL for panels. docs/influxdb.md says why nulls and retracted points must be left out."""
+"""InfluxQL for panels. docs/reference/stores.md tells of nulls and retracted points."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -39,7 +39,7 @@ def page(data: ReportData) -> Page:
         "sources": [
             {"name": each.name, "rows": each.totals.to_dicts()} for each in data.indicators
         ],
-        "checks": _fleet(flags, "signal", "check"),
+        "checks": _fleet(flags, "signal", "check", "meaning"),
         "flags": flags.sort(-pl.col("windows"), "turbine", "signal", "check").to_dicts(),
     }
     return Page("quality", "Data quality", content)

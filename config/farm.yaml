@@ -1,0 +1,341 @@
+# yaml-language-server: $schema=farm.schema.json
+#
+# Every key of farm.yaml, for a made-up farm. Only `name` and `layout` are always needed, and
+# `flightleader init` drafts a much shorter file for your own. An unknown key is an error.
+# Paths start from this file's folder.
+
+# The farm's name. A store is tied to it.
+name: north
+# Labels every result as made up.
+simulated: true
+
+# The turbine type, from its data sheet. Fatigue needs this section.
+turbine:
+  # The rotor's diameter in metres.
+  rotor_diameter_m: 120
+  # The rating in kW.
+  rated_power_kw: 3600
+  # The wind speed at which it starts.
+  cut_in_m_s: 3.5
+  # The wind speed at which it stops for a storm.
+  cut_out_m_s: 25
+
+# Where the turbines stand. The file's path alone will do, as in `layout: layout.csv`.
+layout:
+  # A table with a row for each turbine, or a windIO file.
+  file: layout.csv
+  columns: {turbine: Name}
+
+# The turbines with load sensors.
+leaders: [T01, T04]
+# When the turbines began to run: one date, or one for each, with `default` for the others.
+# A turbine has no damage and casts no wake before its own date. Remaining life needs it.
+commissioned: {default: 2016-05-01, T03: 2019-09-01}
+# The turbine that the others' damage is divided by. Without it, the fleet's median is used.
+reference_turbine: T01
+
+# The loads to follow, each under a name of your choice.
+indicators:
+  blade_flap:
+    # The Wöhler exponent, which is the slope of the S-N curve: about 4 for steel, 10 for blades.
+    wohler_m: 10
+    # The load's unit. A column that states another is converted, unless it has a gain or offset.
+    unit: kNm
+    # The channel that holds its samples. Without it, the indicator's own name.
+    channel: MBX_A
+    # The gauge's calibration: load = gain × reading + offset.
+    gain: 1.02
+    # Added after the gain.
+    offset: 0
+    # A load under this can only come from a faulty gauge.
+    valid_min: -12000
+    # A load over this can only come from a faulty gauge.
+    valid_max: 12000
+  tower_fa:
+    wohler_m: 4
+    unit: kNm
+    # In place of `channel`: a moment that turns with the nacelle, from two gauges on the tower.
+    tower:
+      # With ψ the yaw: `fore_aft` is NS·cos ψ + EW·sin ψ, and `side_side` is EW·cos ψ − NS·sin ψ.
+      direction: fore_aft
+      # NS, positive when a north wind bends the tower. The channel's name alone will do.
+      north_south: TB_NS
+      # EW, positive when an east wind does. Zero both gauges with their `offset`: an error there
+      # becomes a false load when the nacelle turns.
+      east_west:
+        # The gauge's channel.
+        channel: TB_EW
+        gain: -1
+        offset: 120
+      # The channel of ψ, in degrees clockwise from north. It may be slower than the gauges.
+      yaw: nacelle_direction
+      # Added to that channel.
+      yaw_offset_deg: 0
+
+# The files to read. The keys under `scada`, down to `date_order`, serve every input.
+inputs:
+  # The turbines' 10-minute statistics.
+  scada:
+    # Paths or globs. `**` descends into folders. Where files overlap, the later one wins.
+    files: [scada/*.csv]
+    # From our name for a column to the file's. The file's name alone will do.
+    columns:
+      time: PCTimeStamp
+      power_mean:
+        # The column's title in the file.
+        column: P_avg
+        # Its unit, if the title states none or a wrong one.
+        unit: W
+    # Titles or globs to leave out of the warning about unused columns.
+    ignore_columns: [Comment, "Gen_Temp_*"]
+    # Cells that mean no value. Empty, `NaN`, `NA`, `null` and `-` always do.
+    missing_values: [-999, Bad]
+    # The text encoding, such as cp1250, if it is detected wrongly.
+    encoding: utf-8
+    # The decimal mark, if the file leaves it open.
+    decimal: ","
+    # The only sheet to read of a workbook. Without it, all that have the needed columns.
+    sheet: null
+    # The turbine of files that don't name one.
+    turbine: null
+    # From the files' name for a turbine to the layout's.
+    turbine_names: {WTG-A: T01}
+    # The zone of stamps that state none: a name such as Europe/Berlin, or an offset such as +01:00.
+    # Without it they are read as UTC, with a warning.
+    timezone: Europe/Berlin
+    # For dates such as 01/02/2025, if the file has no day above 12 to settle it.
+    date_order: day_first
+    # Whether a stamp marks the start or the end of its ten minutes.
+    stamp: end
+    # From the vendor's values in the `status` column to ours.
+    status_values: {1: production, 4: parked}
+  # The leaders' high-rate samples.
+  loads:
+    files: [loads/*.parquet]
+    # For files that count seconds: the moment of second 0, or one for each file's name.
+    start_time: {T01_a.parquet: "2025-03-01T12:00:00Z"}
+  # The leaders' 1 Hz DELs for each ten minutes, where they were counted elsewhere.
+  dels: {files: [dels.csv]}
+  # A met mast at hub height, and waves.
+  weather: {files: [mast.csv]}
+  # Aeroelastic results for this turbine type, as tables or OpenFAST runs.
+  simulations:
+    files: [runs]
+    # From a pattern for the end of a file's path to its load case. The first match counts. A run
+    # that has none must produce throughout or stand throughout.
+    load_cases: {"DLC5.1*": emergency, "DLC6*": parked}
+    # The seconds to drop from the start of each run, while the simulation settles.
+    skip_s: 60
+  # The alarm log.
+  alarms:
+    files: [alarms/*.csv]
+    # From the log's own categories, or globs of them, to ours.
+    categories: {"E-*": emergency}
+    # For 10-minute stop timers. Without it, `end` for Siemens' columns and `start` for others.
+    stamp: end
+  # Maintenance records, a row for each action.
+  maintenance: {files: [visits.xlsx]}
+  # Temperatures, oil counts and other readings for `health` that are not in the SCADA files.
+  signals: {files: [oil/*.xlsx]}
+
+# The mast of `inputs.weather`.
+met_mast:
+  # The wind directions, clockwise from the first to the second, in which no wake reaches it.
+  free_sectors_deg: [[200, 320]]
+
+# When a leader's measurement is set aside.
+checks:
+  # The share of a window's samples that must be there.
+  min_coverage: 0.95
+  # How many times the usual DEL for its wind a window may have before it is doubted.
+  gauge_ratio: 2
+
+# How models are made.
+training:
+  # Another seed gives a slightly different model.
+  seed: 0
+
+# What each alarm code means. This overrules a category in the log.
+alarm_codes:
+  "101":
+    # `warning` and `ok` stop nothing. `emergency` also makes its window an emergency stop.
+    category: fault
+    # The main system, for failure rates.
+    system: pitch
+    # The part of it.
+    component: pitch motor
+  "900": {category: warning}
+
+# How alarms become events.
+events:
+  # Stops and visits that are at most this many minutes apart are one event.
+  merge_gap_min: 60
+  # Codes that mean running again. Every stop then lasts until the next of them.
+  back_to_normal: []
+  # For a log of states: a row without an end lasts until the turbine's next that is no warning.
+  state_changes: false
+  # Whether a code without a category stops the turbine. Either way it is warned of.
+  unknown_codes: stop
+
+# What remaining life needs, beside `commissioned`.
+lifetime:
+  # An older spelling of the top-level `commissioned`. Give only one of them.
+  commissioned: null
+  # The long-term free wind at hub height, on the scale of the nacelle anemometers or of the mast.
+  site_wind:
+    # Its mean, taken to be alike in all directions.
+    mean_wind_m_s: 8.4
+    # The shape factor of its Weibull distribution.
+    weibull_shape: 2
+    # How often it comes from each of equal sectors, clockwise, the first centred on north. Without
+    # it, as in the data.
+    rose: [5, 5, 5, 6, 6, 7, 9, 12, 16, 14, 9, 6]
+    # The mean ambient turbulence intensity at 15 m/s. At speed U it is times 0.75 + 3.75 / U.
+    # Without it, as the leaders saw.
+    turbulence: 0.08
+  # By indicator, what the part was designed for: one of `design_del`, `wind_class` and `sn_curve`.
+  indicators:
+    blade_flap:
+      # The DEL that it was designed for, as a range.
+      design_del: 9000
+      # The cycles that this DEL stands for. For a 1 Hz DEL, give `design_life_years` instead.
+      design_cycles: 1e7
+      # The design life.
+      design_life_years: 20
+      # An IEC 61400-1 class from IA+ to IIIC, where the design loads are not known.
+      wind_class: null
+      # By turbine, the date of a new part. Its damage starts there from zero.
+      replaced: {T02: 2022-09-15}
+    tower_fa:
+      # An S-N curve. The indicator's unit must be Nm, kNm or MNm.
+      sn_curve:
+        # One slope, which equals `wohler_m`, or two with `wohler_m` from the first to the second.
+        slopes: [3, 5]
+        # The stress range at one point of the curve. With two slopes, at the knee.
+        stress_range_mpa: 52.6
+        # The cycles to failure at that point.
+        cycles: 1e7
+        # Moment over stress. Divide it by any stress concentration or safety factor.
+        section_modulus_m3: 0.6
+
+# Failure rates and availability.
+reliability:
+  # The first day that the alarm log covers. Without it, the first observation, though a silence of
+  # over 30 days at either end is not counted.
+  log_from: 2022-01-01
+  # The day after its last.
+  log_to: 2025-01-01
+  # An older spelling of the top-level `commissioned`. Give only one of them.
+  commissioned: {}
+  # Turbines that the log doesn't cover. Otherwise one with no stop counts as faultless.
+  leave_out: [T04]
+  # The event types that are failures. A reset is one only after a fault, an emergency or an
+  # unknown code.
+  failure_types: [corrective, reset]
+  # Of a rate's two-sided limits.
+  confidence: 0.9
+  # Rates from elsewhere, to combine with a short record: by `system`, `component` or
+  # `repair_class`, and then by name. None is built in.
+  priors:
+    system:
+      gearbox:
+        # Failures per turbine-year.
+        rate: 0.1
+        # The turbine-years of your own records that it is worth.
+        weight_years: 20
+
+# Watching temperatures and other slow signals.
+health:
+  # The outside temperature's column in the SCADA files.
+  ambient_column: Amb_Temp_Avg
+  # `fleet` holds each turbine against the others. `reference` holds it only against its own past,
+  # and needs a reference of about a year.
+  compare: fleet
+  # The day on which the healthy reference period begins. Without it, with the data.
+  reference_from: 2024-01-01
+  # Its length in usable days.
+  reference_days: 60
+  # The signals, each under a name of your choice.
+  signals:
+    main_bearing:
+      # What it tells of. A component has the status of its worst signal.
+      component: main bearing
+      # Its column in the SCADA files. Without it, the signal's own name.
+      column: Brg_Temp_Avg
+      # Its unit. °F and K are converted where a header states them.
+      unit: °C
+      # Whether to take off the effect of load and weather. With `false`, each day's worst value is
+      # held against the limits as it is.
+      detrend: true
+      # The first limit: a change from the reference if de-trended, or else a value. For de-trended
+      # °C it is 1.6 unless given.
+      yellow: 1.6
+      # The second limit, 5 for de-trended °C. Put it under `yellow` for a signal that falls with wear.
+      red: 5
+      # Other values are ignored. For de-trended °C it is −60 to 200 unless given.
+      valid_range: [-40, 150]
+      # The indicator whose fatigue rank is shown beside it.
+      indicator: blade_flap
+      # By turbine, the date of a new part or sensor. Its history starts again there.
+      renewed: {T03: 2024-06-01}
+    oil_count: {component: gearbox, unit: 1/ml, detrend: false, yellow: 1300, red: 5000}
+
+# Alerts, which a worker raises.
+alerts:
+  # Windows that are older than this many minutes raise nothing, so a backfill pages nobody.
+  max_age_min: 120
+  # An alert links to a board under this address.
+  grafana_url: https://grafana.example.org
+  # Without Grafana, it links to this address of the served page.
+  page_url: https://wind.example.org
+  # The rules, each under a name of your choice.
+  rules:
+    fast_wear:
+      # What it watches.
+      kind: damage_rate
+      # The value at which it fires. Some kinds have a default.
+      limit: 2
+      # The value under which it resolves. Each kind has a default.
+      clear_below: 1.5
+      # The minutes for which the value must stay at or over the limit.
+      hold_min: 60
+      # How urgent it is.
+      severity: warning
+      # The only indicator to watch. Without it, all.
+      indicator: tower_fa
+      # The hours over which `damage_rate` and `repeated_trips` sum.
+      period_h: 24
+      # What `damage_rate` divides by: the fleet's median, or the design's rate.
+      against: fleet
+      # The receivers to tell. Without it, all.
+      receivers: [chat]
+  # Whom to tell, each under a name of your choice.
+  receivers:
+    chat:
+      # This one is called by HTTP.
+      kind: webhook
+      # The form of the message.
+      format: slack
+      # Its address. Give this or `url_env`.
+      url: null
+      # The environment variable that holds the address, if that is a secret.
+      url_env: SLACK_WEBHOOK
+      # The environment variable that holds a bearer token.
+      token_env: null
+    day_shift:
+      # This one gets mail.
+      kind: smtp
+      # The mail server.
+      host: mail.example.org
+      # Its port.
+      port: 587
+      # How the connection is encrypted.
+      security: starttls
+      # The address that mail comes from.
+      sender: wind@example.org
+      # The addresses that it goes to.
+      to: [ops@example.org]
+      # The login, if the server needs one.
+      username: wind
+      # The environment variable that holds its password.
+      password_env: SMTP_PASSWORD

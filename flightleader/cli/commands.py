@@ -1,0 +1,146 @@
+"""Every command, with its group, its summary and an example. `--help` needs nothing else."""
+
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    function: str  # "module:name" in this package; empty if it only holds other commands
+    summary: str
+    example: str = ""  # what follows the command's name
+
+
+_STORED = "farm.yaml --store results"
+_KAFKA = "--kafka 127.0.0.1:9092"
+_INFLUX = "--store http://127.0.0.1:8086/wind"
+
+GROUPS = {
+    "Start": {
+        "demo": Command(
+            "demo:demo", "Rank a simulated farm, and compare with its true damage.", "--days 30"
+        ),
+        "init": Command(
+            "init:init",
+            "Draft a farm.yaml from a folder of exports.",
+            "export --rotor-diameter-m 120 --rated-power-kw 3600",
+        ),
+        "check": Command(
+            "check:check",
+            "Say what is wrong with the inputs, and which results they allow.",
+            "farm.yaml",
+        ),
+        "run": Command(
+            "run:run", "Read the inputs, rank the turbines and write the report.", _STORED
+        ),
+        "report": Command(
+            "details:report", "Write the HTML report again.", f"{_STORED} --out report.html"
+        ),
+    },
+    "Fatigue": {
+        "damage": Command(
+            "damage:damage", "Rank the turbines by fatigue damage.", f"{_STORED} --by wake"
+        ),
+        "lifetime": Command(
+            "lifetime:lifetime", "Give the share of design life used, and the years left.", _STORED
+        ),
+        "ledger": Command(
+            "details:ledger",
+            "List each ten minutes' load and damage.",
+            f"{_STORED} --turbine T07 --from 2025-03-01 --to 2025-03-02",
+        ),
+        "quality": Command(
+            "details:quality", "Say which signals and gauges were flagged, and why.", _STORED
+        ),
+        "validation": Command(
+            "validation:validation",
+            "Show how far to trust the model, and where a gauge would help.",
+            f"{_STORED} --show leaders",
+        ),
+        "layout": Command(
+            "lifetime:layout",
+            "Give the damage to expect of a layout.",
+            f"{_STORED} --file planned.csv",
+        ),
+        "train": Command(
+            "models:train", "Train a model, and use it if it is better.", f"{_STORED} --every 7d"
+        ),
+        "models": Command("models:models", "List the stored models.", _STORED),
+        "rollback": Command("models:rollback", "Go back to an earlier model.", _STORED),
+        "rescore": Command("models:rescore", "Work out the whole history again.", _STORED),
+        "del": Command(
+            "record_del:record_del",
+            "Give the damage-equivalent load (DEL) of one record.",
+            "record.csv --channel MBX_A --m 4 --m 10",
+        ),
+        "virtual": Command("", "Reproduce a load from high-rate operating signals."),
+        "virtual train": Command(
+            "virtual:train",
+            "Learn a virtual sensor from records that have the load.",
+            "a.outb b.outb --channel TwrBsMyt --input WindVxi --input GenPwr --out tower.json",
+        ),
+        "virtual del": Command(
+            "virtual:virtual_del",
+            "Give the DEL of records that lack the load.",
+            "c.outb --sensor tower.json --m 4",
+        ),
+    },
+    "Maintenance": {
+        "events": Command(
+            "events:events", "List the stops and visits.", f"{_STORED} --turbine T07"
+        ),
+        "reliability": Command(
+            "reliability:reliability",
+            "Give failure rates with their limits.",
+            f"{_STORED} --by system",
+        ),
+        "logistics": Command(
+            "reliability:logistics", "Say what each class of repair takes.", _STORED
+        ),
+        "availability": Command(
+            "reliability:availability",
+            "Give availability by time and by energy.",
+            f"{_STORED} --by month",
+        ),
+        "health": Command("health:health", "Rate each component green, yellow or red.", _STORED),
+        "costs": Command(
+            "costs:costs", "Estimate the coming years' O&M cost.", f"costs.yaml --farm {_STORED}"
+        ),
+    },
+    "Live": {
+        "worker": Command(
+            "worker:worker",
+            "Score what arrives from Kafka, until stopped.",
+            f"farm.yaml {_KAFKA} {_INFLUX}",
+        ),
+        "publish": Command(
+            "publish:publish", "Send a farm's files to Kafka.", f"farm.yaml {_KAFKA} --follow"
+        ),
+        "serve": Command(
+            "serve:serve", "Serve the report as a page that stays up to date.", _STORED
+        ),
+        "alerts": Command("", "Try the alert rules and receivers."),
+        "alerts test": Command(
+            "alerts:send_sample",
+            "Send each receiver a sample alert. Exits with 1 if one fails.",
+            "farm.yaml",
+        ),
+        "alerts backtest": Command(
+            "alerts:backtest", "Show what the rules would have raised. Nothing is sent.", _STORED
+        ),
+        "dead-letters": Command("", "List or resend the messages that were rejected."),
+        "dead-letters list": Command(
+            "dead_letters:list_letters", "List the rejected messages.", _KAFKA
+        ),
+        "dead-letters replay": Command(
+            "dead_letters:replay",
+            "Send the rejected messages again, once the cause is mended.",
+            f"{_KAFKA} --reason turbine",
+        ),
+        "grafana": Command("", "Install the boards in Grafana."),
+        "grafana push": Command(
+            "grafana:push_boards",
+            "Install or update the boards and their data source.",
+            f"--url https://grafana.example.org {_INFLUX}",
+        ),
+    },
+}
+COMMANDS = {name: command for group in GROUPS.values() for name, command in group.items()}

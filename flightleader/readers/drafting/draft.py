@@ -1,0 +1,130 @@
+"""The whole draft."""
+
+import glob
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from flightleader.base.errors import InputError
+from flightleader.base.wording import listed
+from flightleader.readers.drafting import meanings
+from flightleader.readers.drafting.lines import Line, guess, remark, scalar, sequence, to_do
+from flightleader.readers.drafting.sections import SECTIONS, Section
+from flightleader.readers.drafting.site import Site, site_of
+from flightleader.readers.drafting.survey import Survey, patterns_for
+
+_SIZES = {"rotor_diameter_m": "120", "rated_power_kw": "3600"}  # with an example
+_MOST_LISTED = 300
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user has said, and so needs no guess."""
+
+    name: str
+    out: Path
+    sizes: Mapping[str, float]
+    leaders: Sequence[str]
+    timezone: str | None
+
+
+def _relative(path: Path, out: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), out.resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
+def _site(survey: Survey) -> Site:
+    """Of several layouts, the one with the most turbines."""
+    others = [each for kind in SECTIONS for each in survey.glances.get(kind, ())]
+    glances = {each.path: each for each in survey.glances["layout"]}
+    sites = [site_of(path, glances.get(path), others) for path in survey.files["layout"]]
+    site = max(sites, key=lambda each: len(each.layout.turbines))
+    survey.passed_over |= {x.path: "a second layout." for x in sites if x is not site}
+    return site
+
+
+def _turbine(site: Site, given: Given) -> Line:
+    if given.sizes:
+        return Line("turbine", under=[Line(x, f"{size:g}") for x, size in given.sizes.items()])
+    facts = {name: site.facts.get(name, "").replace(",", ".") for name in _SIZES}
+    if all(text.replace(".", "", 1).isdigit() for text in facts.values()):
+        return Line("turbine", under=[guess(*x, f"from {site.path.name}") for x in facts.items()])
+    examples = [Line(*each) for each in _SIZES.items()]
+    return to_do("turbine", "", "fatigue needs these two from the data sheet", examples)
+
+
+def _leaders(site: Site, given: Given, gauged: Sequence[Section]) -> Line:
+    for leader in given.leaders:
+        if leader not in site.layout.turbines:
+            raise InputError(f"--leader {leader}: choose from {listed(site.layout.turbines)}.")
+    if given.leaders:
+        return Line("leaders", sequence(given.leaders), "the turbines with load sensors")
+    found = sorted({name for section in gauged for name in section.layout_turbines()})
+    if gauged and len(site.layout.turbines) == 1:
+        found = list(site.layout.turbines)
+    if found:
+        return guess("leaders", sequence(found), "the turbines whose loads are in the files")
+    return to_do("leaders", sequence(site.layout.turbines[:1]), "the turbines with load sensors")
+
+
+def _indicators(gauged: Sequence[Section]) -> Line:
+    lines = {}
+    for section in gauged:
+        for name, (load, unit) in section.loads.items():
+            value = f"{{wohler_m: {load.wohler_m:g}{f', unit: {scalar(unit)}' if unit else ''}}}"
+            counted = "; DELs hold only for the one they were counted with" * (
+                section.kind == "dels"
+            )
+            lines[name] = guess(name, value, load.reason + counted)
+    if lines:
+        return Line("indicators", note="the loads to follow", under=list(lines.values()))
+    example = [Line("tower_fa", "{wohler_m: 4, unit: kNm}")]
+    return to_do("indicators", "", "no loads were found. A ranking needs the leaders'", example)
+
+
+def _alarm_codes(texts: Mapping[str, str]) -> Iterator[Line]:
+    for code in sorted(texts, key=lambda code: (len(code), code))[:_MOST_LISTED]:
+        if category := meanings.alarm_category(texts[code]):
+            yield guess(code, f"{{category: {category}}}", texts[code])
+        else:
+            yield to_do(code, "{category: fault}", f"{texts[code]}. It counts as a stop until then")
+
+
+def draft_of(survey: Survey, given: Given) -> list[Line]:
+    site = _site(survey)
+    turbine = _turbine(site, given)
+    rated_kw = None if turbine.mark else float(turbine.under[1].value)
+    sections = {x: Section(x, site, rated_kw) for x in SECTIONS if survey.files.get(x)}
+    inputs = []
+    for kind, section in sections.items():
+        for glance in survey.glances[kind]:
+            section.look_at(glance, is_also_scada=glance.path in survey.files["scada"])
+        section.note_files(survey.files[kind])
+        patterns = [
+            f"{glob.escape(_relative(folder, given.out))}/{name}".removeprefix("./")
+            for folder, name in patterns_for(survey.files[kind])
+        ]
+        lines = [Line("files", sequence(patterns)), *section.lines(given.timezone)]
+        inputs.append(Line(kind, under=lines))
+    layout = Line("layout", scalar(_relative(site.path, given.out)))
+    if site.columns:
+        layout = Line(
+            "layout", under=[Line("file", layout.value), Line("columns", under=site.columns)]
+        )
+    gauged = [sections[kind] for kind in ("loads", "dels") if kind in sections]
+    codes = list(_alarm_codes(sections["alarms"].alarms)) if "alarms" in sections else []
+    categories = "fault, emergency, grid, environment, maintenance, requested, warning or ok"
+    passed_over = list(survey.passed_over.items())[:_MOST_LISTED]
+    return [
+        Line("name", scalar(given.name)),
+        layout,
+        turbine,
+        _leaders(site, given, gauged),
+        _indicators(gauged),
+        Line("inputs", under=inputs),
+        *([Line("alarm_codes", note=categories, under=codes)] if codes else []),
+        *(remark(f"Passed over {_relative(x, given.out)}: {why}") for x, why in passed_over),
+    ]

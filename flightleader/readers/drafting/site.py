@@ -1,0 +1,98 @@
+"""The layout, and what else its file says of the farm."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from flightleader.base.errors import InputError
+from flightleader.config.inputs import Column, TableFormat, parse_zone
+from flightleader.config.layout import Layout
+from flightleader.readers.drafting import meanings
+from flightleader.readers.drafting.glance import Glance
+from flightleader.readers.drafting.lines import Line, guess, scalar
+from flightleader.readers.layouts import LAYOUT_COLUMNS, MAX_TURBINES, read_layout
+from flightleader.readers.turbines import TurbineNames
+
+_FACTS = {
+    "rotor_diameter_m": r"(rotor)?diameterm?",
+    "rated_power_kw": r"(rated|nominal)(power|capacity)(kw)?",
+    "timezone": r"timezone",
+    "stamp": r"time(stamp)?format",
+}
+_UNITS = {"rotor_diameter_m": (None, "m"), "rated_power_kw": (None, "kW")}
+
+
+@dataclass(frozen=True)
+class Site:
+    path: Path
+    layout: Layout
+    columns: list[Line]  # the guessed ones
+    facts: dict[str, str]  # by a name of _FACTS, where all turbines agree
+
+    @property
+    def timezone(self) -> str | None:
+        with suppress(KeyError, ValueError):
+            parse_zone(self.facts["timezone"])
+            return self.facts["timezone"]
+        return None
+
+
+def _names_in(glance: Glance) -> Iterable[str]:
+    """Whatever might be a turbine's name."""
+    yield glance.table.header.stated.get("turbine", "")
+    for title in glance.units.keys() - glance.times_us.keys():
+        if meanings.is_like(meanings.TURBINE, title) or glance.numbers(title).is_empty():
+            yield from glance.values(title)[:MAX_TURBINES]
+
+
+def _name_column(glance: Glance, taken: Iterable[str], others: Sequence[Glance]) -> str | None:
+    """The one whose cells the other files use. A description differs from them."""
+    used = {name for other in others for name in _names_in(other)}
+    usual = glance.known(LAYOUT_COLUMNS).get("turbine")
+
+    def merit(title: str) -> tuple[int, bool, bool, int]:
+        names = TurbineNames(glance.values(title), {})
+        found = {names.match(name) for name in used}
+        for other in others:
+            with suppress(InputError):
+                found.add(names.match(names.in_title(other.path.stem, "") or ""))
+        is_named = meanings.is_like(meanings.TURBINE, title)
+        length = sum(map(len, glance.values(title)))
+        return len(found - {None}), title == usual, is_named, -length
+
+    def could_name(title: str) -> bool:
+        is_label = title == usual or meanings.is_like(f"{meanings.TURBINE}|id|no|nr|number", title)
+        is_unique = len(glance.values(title)) == glance.rows.height
+        return is_unique and (is_label or glance.numbers(title).is_empty())
+
+    titles = [x for x in glance.units if x not in (*taken, *glance.times_us) and could_name(x)]
+    return max(titles, key=merit, default=None)
+
+
+def _facts(glance: Glance) -> dict[str, str]:
+    return {
+        name: values[0]
+        for name, title in glance.like(_FACTS).items()
+        if len(values := glance.values(title)) == 1
+        and glance.units[title] in _UNITS.get(name, (None,))
+    }
+
+
+def site_of(path: Path, glance: Glance | None, others: Sequence[Glance]) -> Site:
+    """A windIO file has no glance."""
+    if glance is None:
+        return Site(path, read_layout(path, TableFormat()), [], {})
+    known = glance.known(LAYOUT_COLUMNS)
+    found = glance.like(meanings.LAYOUT) | known
+    axes = (
+        ("latitude", "longitude") if found.keys() >= {"latitude", "longitude"} else ("x_m", "y_m")
+    )
+    chosen = {name: found[name] for name in axes if name in found}
+    if title := _name_column(glance, chosen.values(), others):
+        chosen["turbine"] = title
+    mapped = {name: title for name, title in chosen.items() if known.get(name) != title}
+    reasons = {"turbine": "its cells fit the names in the other files best"}
+    form = TableFormat(columns={name: Column(column=title) for name, title in mapped.items()})
+    lines = [guess(x, scalar(title), reasons.get(x, "by its name")) for x, title in mapped.items()]
+    return Site(path, read_layout(path, form), lines, _facts(glance))
