@@ -78,7 +78,8 @@ inputs:
   scada:
     # Paths or globs. `**` descends into folders. Where files overlap, the later one wins.
     files: [scada/*.csv]
-    # From our name for a column to the file's. The file's name alone will do.
+    # From our name for a column to the file's. The file's name alone will do. Where each turbine
+    # has its own columns, write {turbine} for its name, as in "{turbine}_P_avg".
     columns:
       time: PCTimeStamp
       power_mean:
@@ -107,6 +108,9 @@ inputs:
     date_order: day_first
     # Whether a stamp marks the start or the end of its ten minutes.
     stamp: end
+    # For a historian's rows of tag and value: from our name for a signal to its tag, in which
+    # {turbine} stands for the turbine's name. Map `tag` and `value` under `columns`.
+    tags: {}
     # From the vendor's values in the `status` column to ours.
     status_values: {1: production, 4: parked}
   # The leaders' high-rate samples.
@@ -134,7 +138,10 @@ inputs:
     # For 10-minute stop timers. Without it, `end` for Siemens' columns and `start` for others.
     stamp: end
   # Maintenance records, a row for each action.
-  maintenance: {files: [visits.xlsx]}
+  maintenance:
+    files: [visits.xlsx]
+    # The type of the rows that state none. A logbook of failures needs `corrective`.
+    default_type: null
   # Temperatures, oil counts and other readings for `health` that are not in the SCADA files.
   signals: {files: [oil/*.xlsx]}
 

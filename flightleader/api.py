@@ -11,6 +11,7 @@ from flightleader.pipeline.state import read_state
 from flightleader.queries.quality import warn_of_failing_signals
 from flightleader.queries.records import cautioned_events
 from flightleader.queries.results import Results, read_results
+from flightleader.queries.timing import timing_cautions
 from flightleader.readers.farm_file import load_farm
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store
@@ -21,7 +22,10 @@ REPORT_NAME = "report.html"
 
 def run_job(farm: Farm, store: Store, feedback: Feedback, reimport: bool = False) -> Results:
     cached = run_files(farm, store, feedback, reimport)
-    warn_of_failing_signals(cached, read_state(store).extent, feedback)
+    extent = read_state(store).extent
+    warn_of_failing_signals(cached, extent, feedback)
+    for caution in timing_cautions(farm, cached, extent):
+        feedback.warn(caution)
     cautioned_events(farm, cached, feedback)
     return read_results(farm, cached, feedback)
 

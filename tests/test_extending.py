@@ -35,7 +35,7 @@ alerts: {rules: {mine: {kind: askew}}}
 SCADA = """time,turbine,power_mean,WYAW_Err
 2025-01-01T00:00Z,T1,500,3
 2025-01-01T00:10Z,T1,510,20
-2025-01-01T00:20Z,T1,520,-999
+2025-01-01T00:20Z,T1,520,700
 """
 
 

@@ -33,6 +33,9 @@ _FACTORS: tuple[dict[str, float], ...] = (
     {
         **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
         **{"ms": 1e-3, "min": 60.0, "h": 3600.0},
+        **dict.fromkeys(("mins", "minute", "minutes"), 60.0),
+        **dict.fromkeys(("hr", "hrs", "hour", "hours"), 3600.0),
+        **dict.fromkeys(("d", "day", "days"), 86_400.0),
     },
     {"m": 1.0, "km": 1e3, "ft": 0.3048},
     _FORCES,

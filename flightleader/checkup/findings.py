@@ -16,8 +16,9 @@ from flightleader.config.farm import Farm
 from flightleader.ledger.settle import settle
 from flightleader.lifetime.remaining import check_names
 from flightleader.queries.quality import SCADA_CHECKS
+from flightleader.queries.timing import shifts_in
 from flightleader.readers.farm_file import load_farm
-from flightleader.schema.observations import SCADA
+from flightleader.schema.observations import ALARMS, LOADS, SCADA
 from flightleader.schema.table import in_span, span_of
 from flightleader.wind.grid import Observations
 
@@ -31,8 +32,6 @@ _NEEDED_COLUMNS = {
     "power_mean": "It tells running from parked, and calibrates the anemometers.",
     "nacelle_direction_mean": "Without it, wakes are unknown.",
 }
-# Shares of the rating. Above the wind, any turbine that runs makes more than the first.
-_STRONG_WIND_M_S, _LEAST_POWER, _WINDOWS_TO_TELL = 9.0, 0.1, 20
 
 
 class Finding(NamedTuple):
@@ -98,17 +97,20 @@ def _scada(farm: Farm, sample: InputSample) -> Iterator[str]:
     for name, consequence in _NEEDED_COLUMNS.items():
         if name not in present:
             yield f"It has no {name}. {consequence} Map it in `inputs.scada.columns`."
-    if not farm.config.turbine:
-        return
-    yield from _failed_checks(farm, rows)
-    if present >= {"wind_speed_mean", "power_mean"}:
-        windy = rows.filter(pl.col("wind_speed_mean") > _STRONG_WIND_M_S)["power_mean"].drop_nulls()
-        peak_kw, rated_kw = windy.quantile(0.95) or 0, farm.turbine.rated_power_kw
-        if len(windy) >= _WINDOWS_TO_TELL and peak_kw < _LEAST_POWER * rated_kw:
-            yield (
-                f"In strong wind the power stays under {peak_kw:.3g} kW, and the rating is "
-                f"{rated_kw:g} kW. Check both, and give the column's `unit`."
-            )
+    if farm.has_turbine:
+        yield from _failed_checks(farm, rows)
+
+
+def _timing(farm: Farm, samples: Samples) -> Iterator[str]:
+    span = span_of(samples["scada"].rows)
+    span = span.within(Span(span.start_us, span.start_us + 4 * _DAYS_TRIED * DAY_US))
+    scada, loads, alarms = (
+        table.merge(samples[name].rows.filter(in_span(span)))
+        if name in samples and samples[name].rows.height
+        else table.empty()
+        for name, table in (("scada", SCADA), ("dels", LOADS), ("alarms", ALARMS))
+    )
+    return shifts_in(farm, Observations(scada, loads=loads, alarms=alarms), span)
 
 
 def _gauges(farm: Farm, samples: Samples) -> Iterator[Finding]:
@@ -191,7 +193,8 @@ def findings_of(farm_file: Path, feedback: Feedback) -> list[Finding]:
             found += _reading(section, samples[section])
             advance(1)
     if "scada" in samples and samples["scada"].rows.height:
-        found += (Finding("warning", "inputs.scada", x) for x in _scada(farm, samples["scada"]))
+        texts = (*_scada(farm, samples["scada"]), *_timing(farm, samples))
+        found += (Finding("warning", "inputs.scada", text) for text in texts)
     if samples.keys() & {"scada", "loads", "dels"} and not farm.config.turbine:
         text = "`run` needs this section, with rotor_diameter_m and rated_power_kw."
         found.append(Finding("error", "turbine", text))

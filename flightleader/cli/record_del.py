@@ -1,6 +1,8 @@
 """`flightleader del`: the damage-equivalent loads of one record."""
 
 import math
+from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,8 +13,9 @@ from flightleader.base.arrays import Floats
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.fatigue.checks import lone_jump
 from flightleader.fatigue.rainflow import equivalent_loads
-from flightleader.readers.loads import read_record
+from flightleader.readers.loads import Record, read_record
 
 
 def _check_times(file: Path, elapsed_s: Floats, feedback: Feedback) -> None:
@@ -44,8 +47,38 @@ def _length_s(file: Path, elapsed_s: Floats | None) -> float:
     return span_s if has_both_ends else span_s + step_s
 
 
+def _records(
+    file: Path, channels: list[str], decimal: str | None, encoding: str | None, feedback: Feedback
+) -> dict[str, Record]:
+    """A logger may keep its channels in several groups, each with a rate of its own."""
+    read = partial(read_record, file, decimal=decimal, encoding=encoding, feedback=feedback)
+    with suppress(InputError) if len(channels) > 1 else nullcontext():
+        return dict.fromkeys(channels, read(channels))
+    return {channel: read([channel]) for channel in channels}
+
+
+def _samples(file: Path, record: Record, channel: str, feedback: Feedback) -> Floats:
+    samples = record.channels[channel]
+    if np.count_nonzero(np.isnan(samples)) == record.fills.get(channel):
+        samples = samples[~np.isnan(samples)]
+    if len(samples) < 2:
+        raise InputError(f"{file}: {channel} has under two samples. Give a longer record.")
+    if np.ptp(samples) == 0:
+        feedback.warn(
+            f"{file}: {channel} is constant, so its DEL is 0. Check that it was measured."
+        )
+    elif (place := lone_jump(samples)) is not None:
+        feedback.warn(
+            f"{file}: {channel} has a spike or a jump to {samples[place]:g} at sample {place + 1}, "
+            "which is counted as a load. If it is none, remove it."
+        )
+    return samples
+
+
 def record_del(
-    file: Annotated[Path, typer.Argument(help="A table of samples, or OpenFAST output.")],
+    file: Annotated[
+        Path, typer.Argument(help="A table of samples, or a logger's or simulator's file.")
+    ],
     channels: Annotated[list[str], typer.Option("--channel", help="A column. May repeat.")],
     wohler_ms: Annotated[list[float], typer.Option("--m", help="Wöhler exponent. May repeat.")],
     n_eq: Annotated[
@@ -60,24 +93,23 @@ def record_del(
     for option, value in [("--neq", n_eq), *(("--m", wohler_m) for wohler_m in wohler_ms)]:
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{option} is {value:g}. Give a positive number.")
-    feedback = ConsoleFeedback()
+    feedback, rows, counts = ConsoleFeedback(), [], set()
     with feedback.step(f"Reading {file.name}"):
-        record = read_record(file, channels, decimal=decimal, encoding=encoding, feedback=feedback)
-    if record.elapsed_s is not None:
-        _check_times(file, record.elapsed_s, feedback)
-    n_eq = n_eq or _length_s(file, record.elapsed_s)
-    rows = []
+        records = _records(file, channels, decimal, encoding, feedback)
     for channel in channels:
-        samples = record.channels[channel]
-        if len(samples) < 2:
-            raise InputError(f"{file}: {channel} has under two samples. Give a longer record.")
+        record = records[channel]
+        if record.elapsed_s is not None:
+            _check_times(file, record.elapsed_s, feedback)
+        counts.add(cycles := n_eq or _length_s(file, record.elapsed_s))
+        samples = _samples(file, record, channel, feedback)
         try:
             with feedback.step(f"Counting {channel}"):
-                dels, _ = equivalent_loads(samples, wohler_ms, n_eq)
+                dels, _ = equivalent_loads(samples, wohler_ms, cycles)
         except InputError as error:
             raise InputError(f"{file}, column {channel}: {error}") from error
         rows += [
             {"channel": channel, "m": wohler_m, "del": load}
             for wohler_m, load in zip(wohler_ms, dels, strict=True)
         ]
-    print_rows(rows, as_json, as_csv, lambda: print_table(rows, f"N = {n_eq:.6g}"))
+    title = "N = " + ", ".join(f"{count:.6g}" for count in sorted(counts))
+    print_rows(rows, as_json, as_csv, lambda: print_table(rows, title))

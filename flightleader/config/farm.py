@@ -110,6 +110,13 @@ class Farm:
             )
         return self.config.turbine
 
+    @property
+    def has_turbine(self) -> bool:
+        return self.config.turbine is not None
+
+    def type_of(self, turbine: str) -> TurbineType:
+        return self.turbine
+
     def built_us(self) -> dict[str, int]:
         """By turbine, its own date of commissioning, or 0. Before that it casts no wake."""
         dates = self.config.commissioning

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from flightleader.config.alarms import Category
+from flightleader.config.alarms import Category, EventType
 from flightleader.config.section import Section
 
 _FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", re.IGNORECASE)
@@ -99,6 +99,7 @@ class WindowSource(Source):
 
 
 class ScadaSource(WindowSource):
+    tags: dict[str, Column] = {}
     status_values: dict[
         str, Literal["production", "parked", "startup", "shutdown", "emergency"]
     ] = {}
@@ -107,6 +108,10 @@ class ScadaSource(WindowSource):
 class LoadsSource(Source):
     # The moment of second 0 in files that count elapsed time: one, or one per file name.
     start_time: datetime | dict[str, datetime] | None = None
+
+
+class MaintenanceSource(Source):
+    default_type: EventType | None = None
 
 
 class AlarmSource(Source):
@@ -138,5 +143,5 @@ class Inputs(Section):
     weather: WindowSource | None = None
     simulations: SimulationsSource | None = None
     alarms: AlarmSource | None = None
-    maintenance: Source | None = None
+    maintenance: MaintenanceSource | None = None
     signals: Source | None = None

@@ -35,6 +35,16 @@ class EventList:
                 f"{listed(codes, 20)}. Describe them in `alarm_codes`; "
                 "`events --unknown-codes` lists them all."
             )
+        untyped = self.actions.filter(pl.col("type").is_null().all().over("event_id"))["event_id"]
+        guessed = self.events.filter(
+            pl.col("id").is_in(untyped.implode()), alarms=0, type="preventive"
+        )
+        if guessed.height:
+            found.append(
+                f"{guessed.height} event(s) have neither an alarm nor a `type`, so they are taken "
+                "as preventive and are no failures. For a logbook of failures, set "
+                "`inputs.maintenance.default_type: corrective`."
+            )
         days = pl.col("duration_h") / 24
         stale = self.events.filter(
             pl.col("end").is_null(), days > _LONG_OPEN_DAYS, pl.col("alarms") > 1

@@ -23,6 +23,7 @@ _JUMP_SHARE_OF_DAMAGE = 0.1  # 2.5% of the DEL, about a gauge's calibration
 _JUMP_WOHLER_M = 4  # steel's, to which small cycles matter most
 _JUMP_NEIGHBOURS = 16  # on each side: over half a second at 25 Hz
 _USUAL_STEP = 11  # their upper quartile, which a few more jumps among them don't move
+_SAMPLES_AROUND = 7500  # a window's worth at 25 Hz
 _JUMPS_EXAMINED = 200  # the largest; bounds the time
 _SPIKE_SAMPLES, _SPIKE_UNDONE = 3, 0.5  # a jump that is half taken back so soon is a spike
 
@@ -69,6 +70,19 @@ def _jump_faults(known: Series, step_us: float) -> set[str]:
     undone = steps.take(nearby, mode="clip") / steps[places, None] < -_SPIKE_UNDONE
     at_edge = (nearby < 0) | (nearby >= len(steps))
     return {"spike"} if (undone | at_edge).any() else {"failing_gauge"}
+
+
+def lone_jump(values: Floats) -> int | None:
+    """Of a record of any length: the sample at its largest step, if that is a fault."""
+    if len(values) < _FEWEST_SAMPLES or not np.isfinite(values).all():
+        return None
+    place = int(np.argmax(np.abs(np.diff(values))))
+    around = values[max(place - _SAMPLES_AROUND, 0) : place + _SAMPLES_AROUND]
+    if np.count_nonzero(np.diff(around)) < _FEWEST_CHANGES:
+        return None
+    is_fault = _jump_faults(Series(np.arange(len(around)), around), step_us=1)
+    further = np.argmax(np.abs(values[place : place + 2] - np.median(around)))
+    return place + int(further) if is_fault else None
 
 
 def _hold_faults(known: Series, step_us: float, standing: Mask) -> set[str]:

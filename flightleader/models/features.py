@@ -38,10 +38,15 @@ def _rated_wind_cubed(turbine: TurbineType) -> float:
     return 2000 * turbine.rated_power_kw / (_AIR_KG_M3 * swept_m2 * _POWER_COEFFICIENT)
 
 
+def rated_wind_m_s(turbine: TurbineType) -> float:
+    """Of an ideal rotor of this size and rating."""
+    return float(_rated_wind_cubed(turbine) ** (1 / 3))
+
+
 def turbine_features(turbine: TurbineType) -> dict[str, float]:
     """The scales that make other features alike for turbines of every size."""
     return {
-        "rated_wind_m_s": _rated_wind_cubed(turbine) ** (1 / 3),
+        "rated_wind_m_s": rated_wind_m_s(turbine),
         "rated_power_kw": turbine.rated_power_kw,
         "tip_m_s_per_rpm": np.pi * turbine.rotor_diameter_m / 60,
     }

@@ -28,7 +28,7 @@ SCADA_CHECKS = {
     "range": "A value is physically impossible.",
     "frozen": "The value is stuck.",
     "spike": "A lone jump that the other turbines don't show.",
-    "implausible": "Wind, power and rotor speed contradict each other.",
+    "implausible": "It contradicts the other signals, or is a direction averaged across north.",
 }
 GAUGE_CHECKS = {
     "gap": "Over 5 s of samples are missing.",

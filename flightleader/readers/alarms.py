@@ -11,10 +11,12 @@ from flightleader.config.inputs import AlarmSource
 from flightleader.readers.alarm_words import CLEARED, RAISED, WORD_COLUMNS, log_categories
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
+from flightleader.readers.header import squeezed
 from flightleader.readers.periods import PERIOD_COLUMNS, Periods, identifiers
 from flightleader.readers.source import SourceReader
 from flightleader.readers.stop_timers import TIMER_COLUMNS, read_timers
-from flightleader.readers.table import LINE
+from flightleader.readers.table import LINE, FileTable
+from flightleader.readers.turbines import TurbineNames
 from flightleader.schema.observations import ALARMS
 
 ALARM_COLUMNS = {
@@ -25,12 +27,62 @@ ALARM_COLUMNS = {
     **WORD_COLUMNS,
     **TIMER_COLUMNS,
 }
+_WHOLE_SITE = (
+    *("park", "farm", "site", "plant", "windpark", "windfarm", "wf", "wp", "wpp", "parc", "parque"),
+    *("all", "alle", "allturbines", "allwtgs", "wholefarm", "wholesite"),
+)
+_SITE_PLANT = r"^(substation|oss|grid|umspannwerk|uw|pcc|poc)\d*$"
+
+
+def _category(farm: Farm) -> pl.Expr:
+    config = farm.config
+    known = {code: meaning.category for code, meaning in config.alarm_codes.items()}
+    known |= dict.fromkeys(config.events.back_to_normal, "ok")
+    return pl.col("code").replace_strict(known, default=pl.col("category"), return_dtype=pl.String)
+
+
+def _for_each_turbine(reader: SourceReader, table: FileTable, rows: pl.DataFrame) -> pl.DataFrame:
+    """An alarm of the whole site is one of every turbine. Without a name, only an outage is."""
+    farm, word = reader.farm, pl.col("turbine").str.to_lowercase().str.replace_all(r"[\W_]", "")
+    names = TurbineNames(farm.layout.turbines, reader.source.turbine_names)
+    is_named = word.is_in([*_WHOLE_SITE, squeezed(farm.config.name)]) | (pl.col("turbine") == "*")
+    is_outage = (_category(farm) == "grid") & (word.is_null() | word.str.contains(_SITE_PLANT))
+    rows = rows.with_columns(
+        of_site=(is_named.fill_null(False) | is_outage.fill_null(False))
+        & names.of_cells(rows["turbine"]).is_null()
+    )
+    if not rows["of_site"].any():
+        return rows.drop("of_site")
+    table.note("alarms of the whole site count for every turbine", rows.filter("of_site")[LINE])
+    every = (
+        pl.when("of_site")
+        .then(pl.lit(list(farm.layout.turbines)))
+        .otherwise(pl.concat_list("turbine"))
+    )
+    return rows.with_columns(turbine=every).explode("turbine").drop("of_site")
+
+
+def _in_logged_order(farm: Farm, rows: pl.DataFrame) -> pl.DataFrame:
+    """Of a stop and a restart with the same stamp, the later row is the state that lasts."""
+    steps = rows.select(pl.col("time").to_physical().diff().over("turbine")).to_series()
+    place = pl.col(LINE) * (-1 if (steps < 0).sum() > (steps > 0).sum() else 1)
+    category = _category(farm).fill_null("unknown")
+    is_ok, stops = category == "ok", ~category.is_in(["ok", "warning"])
+
+    def follows(chosen: pl.Expr) -> pl.Expr:
+        return (pl.when(chosen).then(place).max().over("turbine", "time") > place).fill_null(False)
+
+    ended = pl.when(stops & follows(is_ok)).then("time")
+    return rows.with_columns(end=ended).filter(~(is_ok & follows(stops)))
 
 
 def _read_log(reader: SourceReader, source: AlarmSource, cells: Cells) -> Iterator[pl.DataFrame]:
     """With `raised`, if a row tells only that an alarm came or went."""
     cells.require("code")
-    periods = Periods(reader, cells, "alarms")
+    settings, endless = reader.farm.config.events, []
+    periods = Periods(
+        reader, cells, "alarms", not (settings.state_changes or settings.back_to_normal)
+    )
     for chunk in cells.chunks():
         rows = periods.read(chunk).with_columns(
             identifiers(cells, chunk, "code"), *log_categories(cells, chunk, source.categories)
@@ -42,10 +94,18 @@ def _read_log(reader: SourceReader, source: AlarmSource, cells: Cells) -> Iterat
             states = dict.fromkeys(RAISED, True) | dict.fromkeys(CLEARED, False)
             words = identifiers(cells, chunk, "status").str.to_lowercase()
             rows = rows.with_columns(raised=words.replace_strict(states, default=None))
-        rows = reader.placed(cells.table, rows, time="start")
+        rows = reader.placed(
+            cells.table, _for_each_turbine(reader, cells.table, rows), time="start"
+        )
         uncoded = rows.filter(pl.col("code").is_null())
         cells.table.note("rows without a code are left out", uncoded[LINE])
-        yield rows.drop_nulls("code").rename({"start": "time"})
+        rows = rows.drop_nulls("code").rename({"start": "time"})
+        if periods.has_ends or ("raised" in rows.columns and rows["raised"].count()):
+            yield rows
+        else:
+            endless.append(rows)
+    if endless:
+        yield _in_logged_order(reader.farm, pl.concat(endless))
 
 
 def _paired(switches: pl.DataFrame) -> pl.DataFrame:

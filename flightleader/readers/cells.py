@@ -1,13 +1,16 @@
 """A table's wanted columns, read as numbers in our units or as text."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import polars as pl
 
+from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.config.inputs import TableFormat
 from flightleader.readers.columns import ColumnMap
 from flightleader.readers.encodings import LEGACY
+from flightleader.readers.fills import fill_values
 from flightleader.readers.numbers import NumberReader, texts
 from flightleader.readers.sampling import sampled
 from flightleader.readers.table import LINE, FileTable
@@ -23,10 +26,13 @@ class Cells:
         form: TableFormat,
         feedback: Feedback,
         strict: bool = False,
+        finds_fills: bool = False,
     ) -> None:
         self.table, self.columns, self._feedback = table, columns, feedback
+        self._finds_fills, self.fills = finds_fills, Counter[str]()
         self.places = columns.places(table)
         self.number_names = [name for name in self.places if columns.wanted[name].is_number]
+        self.counts_days = False  # once its time column has been seen to
         self._numbers = NumberReader(table, form, columns.setting, strict)
 
     def require(self, *names: str) -> None:
@@ -50,14 +56,26 @@ class Cells:
 
     def number(self, chunk: pl.DataFrame, name: str) -> pl.Series:
         place = self.places[name]
+        title = self.table.header.names[place]
+        if (self.table.header.units[place] or "").upper() == "INVALID":
+            raise InputError(
+                f"{self.table.label}, column {title!r}: is marked INVALID, so the simulation "
+                "never computed it and wrote zeros. Use another channel, or correct the model."
+            )
         factor = self.columns.factor(self.table, name, place)
         if factor is None:
             self._feedback.warn(
-                f"{self.table.label}, column {self.table.header.names[place]!r}: is in "
+                f"{self.table.label}, column {title!r}: is in "
                 f"{self.table.header.units[place]!r}, and is taken as it stands for "
                 f"{self.columns.wanted[name].unit!r}. Check the unit."
             )
         values = self._numbers.read(chunk, place).alias(name)
+        if self._finds_fills and name != "time" and (fills := fill_values(values)):
+            is_fill = values.is_in(fills).fill_null(False)
+            finding = f"cells of {title!r} hold a logger's placeholder, and count as empty"
+            self.table.note(finding, chunk[LINE].filter(is_fill), f"{fills[0]:g}")
+            self.fills[name] += int(is_fill.sum())
+            values = values.set(is_fill, None)
         return values if factor in (None, 1.0) else values * factor
 
     def numbers(self, chunk: pl.DataFrame) -> pl.DataFrame:

@@ -19,6 +19,8 @@ from flightleader.readers.delimited import DelimitedTable
 from flightleader.readers.files import MB, Content, contents, is_workbook, is_zip, zip_members
 from flightleader.readers.header import HEAD_LINES, Knows, best_header_row, header_at, plain_header
 from flightleader.readers.openfast import OutbTable
+from flightleader.readers.records.arrays import ArrayTable
+from flightleader.readers.records.opening import HEAD_BYTES, record_format, record_tables
 from flightleader.readers.table import CHUNK_CELLS, LINE, FileTable, UnfitTable, numbered
 
 MAX_WORKBOOK_BYTES = 256 * MB  # unpacked
@@ -104,20 +106,31 @@ def _workbook(content: Content) -> fastexcel.ExcelReader:
     return fastexcel.read_excel(data)
 
 
+@contextmanager
+def _unpacked(content: Content, head: bytes) -> Iterator[Path]:
+    """For the formats that are read by seeking."""
+    with content.path.open("rb") as stream:
+        is_packed = stream.read(len(head)) != head
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "unpacked") if is_packed else content.path
+        if is_packed:
+            with content.open() as source, path.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+        yield path
+
+
 def _openers(
     content: Content, form: TableFormat, knows: Knows, setting: str
 ) -> Iterator[Callable[[], FileTable]]:
-    head = content.head(4)
-    if head == b"PAR1":
-        with content.path.open("rb") as stream:
-            packed = stream.read(4) != head
-        with TemporaryDirectory() as folder:
-            path = Path(folder, "unpacked.parquet") if packed else content.path
-            if packed:
-                with content.open() as source, path.open("wb") as copy:
-                    shutil.copyfileobj(source, copy)
+    head = content.head(HEAD_BYTES)
+    if head.startswith(b"PAR1"):
+        with _unpacked(content, head) as path:
             yield lambda: ParquetTable(content, path)
-    elif is_zip(head) or head == _OLD_EXCEL:
+    elif kind := record_format(content, head):
+        with _unpacked(content, head) as path:
+            for table in record_tables(content, kind, path):
+                yield lambda table=table: table  # type: ignore[misc]
+    elif is_zip(head) or head.startswith(_OLD_EXCEL):
         book = _workbook(content)
         if form.sheet is not None and form.sheet not in book.sheet_names:
             raise InputError(
@@ -145,7 +158,7 @@ def read_tables(
     Members and sheets that `read` finds unfit are passed over with a warning, unless all are.
     """
     unfit: list[UnfitTable] = []
-    fitting = 0
+    fitting, is_record = 0, False
     for content in contents(path):
         try:
             for opener in _openers(content, form, knows, setting):
@@ -155,7 +168,7 @@ def read_tables(
                 except UnfitTable as error:
                     unfit.append(error)
                     continue
-                fitting += 1
+                fitting, is_record = fitting + 1, isinstance(table, ArrayTable)
                 for warning in table.warnings():
                     feedback.warn(warning)
         except UnfitTable as error:
@@ -167,7 +180,7 @@ def read_tables(
             ) from None
     if not fitting:
         raise InputError("\n".join(map(str, unfit[:5])))
-    if unfit:
+    if unfit and not is_record:  # whose groups each hold other channels
         feedback.warn(
             f"{path}: {len(unfit)} of its {len(unfit) + fitting} parts were passed over. "
             f"The first: {unfit[0]}"

@@ -48,8 +48,15 @@ def plain_header(names: Sequence[str]) -> Header:
     return Header(list(names), [name_and_unit(name)[1] for name in names])
 
 
+def _is_campbell(rows: Rows) -> bool:
+    """TOA5 has four lines: the logger, the names, the units, and how each value was made."""
+    return len(rows) >= 4 and list(rows[0][:1]) == ["TOA5"]
+
+
 def best_header_row(rows: Rows, knows: Knows, strict_width: bool) -> tuple[tuple[int, ...], int]:
     """How much the likeliest row looks like a header, and its place."""
+    if _is_campbell(rows):
+        return (sum(map(knows, rows[1])), 1, len(rows[1])), 1
     best: tuple[tuple[int, ...], int] = ((0, 0, 0), 0)
     for place, cells in enumerate(rows):
         if best[0][0] > 1 and best[0][1] and place > best[1] + _LINES_PAST_BEST:
@@ -74,6 +81,9 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
 
 def header_at(rows: Rows, row: int, lines_above: Sequence[str]) -> Header:
     names = list(rows[row])
+    if _is_campbell(rows):
+        stated_units = [unit if unit not in ("TS", "RN", "") else None for unit in rows[2]]
+        return Header(names, [*stated_units, *[None] * len(names)][: len(names)], row, 4)
     names[0] = re.sub(r"^#+\s*(?=\S)", "", names[0])
     units, first_data_row = plain_header(names).units, row + 1
     while first_data_row < len(rows) - 1 and not any(rows[first_data_row]):

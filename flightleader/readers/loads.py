@@ -1,6 +1,7 @@
 """High-rate load signals, from tables and OpenFAST output."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -24,24 +25,32 @@ from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted
 from flightleader.readers.files import contents
 from flightleader.readers.formats import read_tables
+from flightleader.readers.records.arrays import ArrayTable
 from flightleader.readers.source import SourceReader, section_files
 from flightleader.readers.table import LINE, FileTable
-from flightleader.readers.times import EARLIEST_UNIX_S, EXCEL_DAYS, TimeReader, is_counted
+from flightleader.readers.times import EARLIEST_UNIX_S, TimeReader, epoch_of_days, is_counted
 from flightleader.schema.signals import ACCELERATIONS
 from flightleader.schema.table import TIME
 
 MAX_RECORD_VALUES = 100_000_000
+_FASTEST_STEP_S = 9e-6  # no load is logged at over 100 kHz
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     channels: dict[str, Floats]  # NaN is a missing sample
     elapsed_s: Floats | None  # since the first sample
+    fills: Mapping[str, int]  # by channel, how many of its missing samples were placeholders
 
 
-def _counts_excel_days(values: pl.Series) -> bool:
-    """As seconds, such steps would mean sampling at over 50 kHz."""
-    return values.is_between(*EXCEL_DAYS).all() and values.diff().is_between(1e-9, 2e-5).any()
+def _steps_in_days(values: pl.Series) -> bool:
+    """Whether its step makes a usual sample rate as days, and as seconds one of kilohertz."""
+    steps = values.diff().drop_nulls()
+    step = float(np.median(steps.filter(steps > 0))) if (steps > 0).any() else 1.0
+    step_s = step * 86_400
+    count = max(step_s, 1 / step_s)  # of seconds to a sample, or of samples to a second
+    is_usual = abs(count / round(count) - 1) < 0.01 and (step_s < 1 or 60 % round(count) == 0)
+    return step < _FASTEST_STEP_S or (step < 1e-3 and is_usual)
 
 
 def _clock_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series | None:
@@ -62,9 +71,15 @@ def _elapsed_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series | None:
         return None
     cells.find_decimal_mark(chunk, "time")
     values = cells.number(chunk, "time").alias("time")
-    if (values > EARLIEST_UNIX_S).any() or _counts_excel_days(values):
+    unit = cells.columns.unit(cells.table, "time", cells.places["time"])
+    if (values > EARLIEST_UNIX_S).any():
         return None
-    unit = cells.columns.unit(cells.table, "time", cells.places["time"]) or "s"
+    if unit is None and not cells.counts_days and _steps_in_days(values):
+        cells.counts_days = True
+        cells.table.note("times are taken to count days, by their steps", chunk[LINE].head(1))
+    unit = "d" if cells.counts_days else unit or "s"
+    if conversion_factor(unit, "d") == 1 and epoch_of_days(values.drop_nulls()[0]):
+        return None
     factor = conversion_factor(unit, "s")
     if factor is None:
         raise InputError(
@@ -139,7 +154,8 @@ def read_load_blocks(
     def read(cells: Cells) -> Iterator[LoadBlock]:
         cells.require("time")
         cells.require(*(channels or names.OPERATING_SIGNALS))
-        if absent := [name for name in channels if name not in cells.places]:
+        absent = [name for name in channels if name not in cells.places]
+        if absent and not isinstance(cells.table, ArrayTable):  # whose other groups may have them
             feedback.warn(f"{cells.table.label}: has no column for {listed(absent)}.")
         times, start_us = reader.times(cells), None
         for chunk in cells.chunks():
@@ -208,11 +224,12 @@ def read_record(
     wanted = {**names.TIME_COLUMNS, "turbine": Wanted(is_number=False)}
     columns = ColumnMap(wanted | dict.fromkeys(channels, Wanted()))
     parts: list[list[pl.Series]] = []
-    labels, values = set(), 0
+    labels, values, fills = set(), 0, Counter[str]()
 
     def read(table: FileTable) -> Iterator[tuple[str, list[pl.Series]]]:
-        for part in _record_parts(Cells(table, columns, form, feedback, strict=True), channels):
-            yield table.label, part
+        cells = Cells(table, columns, form, feedback, strict=True, finds_fills=True)
+        yield from ((table.label, part) for part in _record_parts(cells, channels))
+        fills.update(cells.fills)
 
     for label, part in read_tables(path, form, columns.knows(), "", read, feedback):
         labels.add(label)
@@ -229,4 +246,4 @@ def read_record(
         raise InputError(f"{path}: has a header but no samples. Export it again.")
     whole = [np.concatenate([piece.to_numpy() for piece in c]) for c in zip(*parts, strict=True)]
     elapsed_s = (whole[-1] - whole[-1][0]) / 1e6 if len(whole) > len(channels) else None
-    return Record(dict(zip(channels, whole, strict=False)), elapsed_s)
+    return Record(dict(zip(channels, whole, strict=False)), elapsed_s, fills)

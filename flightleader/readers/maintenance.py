@@ -87,7 +87,7 @@ def read_maintenance(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[pl.DataFrame]:
     """Chunks of `MAINTENANCE`, in the order of the files."""
-    if farm.config.inputs.maintenance is None:
+    if (source := farm.config.inputs.maintenance) is None:
         return
     reader = SourceReader(farm, "maintenance", MAINTENANCE_COLUMNS, feedback)
 
@@ -101,6 +101,9 @@ def read_maintenance(
                 rows = rows.with_columns(_types(cells, rows))
             if rows.height:
                 rows = MAINTENANCE.conform(rows.rename({"start": "time"}))
-                yield rows.with_columns(pl.col("action").fill_null("unspecified"))
+                yield rows.with_columns(
+                    pl.col("action").fill_null("unspecified"),
+                    type=pl.coalesce("type", pl.lit(source.default_type, pl.String)),
+                )
 
     yield from reader.read("Reading maintenance", paths, read)

@@ -16,7 +16,9 @@ from flightleader.readers import names
 from flightleader.readers.alarms import read_alarms
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
+from flightleader.readers.merging import PARTS, whole_windows
 from flightleader.readers.numbers import MISSING
+from flightleader.readers.scales import in_our_units
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE, FileTable
 from flightleader.schema.observations import LOADS, SCADA
@@ -32,6 +34,7 @@ SCADA_COLUMNS = {
     "status": Wanted(("WTUR_TurSt",), is_number=False),
 }
 _JITTER_US = 2_000_000
+_STEPS_S = [step_s for step_s in range(1, WINDOW_S + 1) if WINDOW_S % step_s == 0]
 _STRAY_SHARE = 0.02
 _STAMPS_TO_TELL_PERIOD = 12
 
@@ -50,12 +53,36 @@ def _on_grid(table: FileTable, rows: pl.DataFrame) -> pl.DataFrame:
         step = f" Its stamps are mostly {np.median(steps_s):g} s apart." if len(steps_s) else ""
         raise InputError(
             f"{table.at(strays[LINE][0])}: {example} is not on the 10-minute grid.{step} Export "
-            "10-minute statistics stamped :00, :10 and so on; samples belong in `inputs.loads`."
+            "statistics stamped :00, :10 and so on, or SCADA at a step of 1 s or more that divides "
+            "ten minutes. Faster samples belong in `inputs.loads`."
         )
     table.note("rows off the 10-minute grid are left out", strays[LINE], example)
     moved = rows[LINE].filter((time_us != nearest_us) & ~stray)
     table.note("stamps within 2 s of the 10-minute grid are moved onto it", moved)
     return rows.with_columns(time=nearest_us.cast(TIME)).filter(~stray)
+
+
+def _parts_of_a_window(rows: pl.DataFrame) -> int:
+    """More than 1 if the rows come at a steady step of whole seconds that divides a window."""
+    if (rows["time"].to_physical() % WINDOW_US).max() == 0:
+        return 1
+    own = rows.select("series", pl.col("time").to_physical()).sort("series", "time")
+    steps_us = own.select(pl.col("time").diff().over("series")).to_series().drop_nulls()
+    steps_s = steps_us.filter(steps_us > 0).to_numpy() / 1e6
+    usual_s = float(np.quantile(steps_s, 0.25)) if len(steps_s) else 0
+    step_s = min(_STEPS_S, key=lambda each: abs(each - usual_s))
+    slack_s = min(2 * _JITTER_US / 1e6, step_s / 4)
+    is_steady = np.abs((steps_s + step_s / 2) % step_s - step_s / 2) <= slack_s
+    return WINDOW_S // step_s if abs(usual_s - step_s) <= slack_s and is_steady.mean() > 0.9 else 1
+
+
+def _within_windows(rows: pl.DataFrame, parts: int, ends_period: bool) -> pl.DataFrame:
+    """A stamp that ends its period is moved back, so that 12:10 falls in the window of 12:00."""
+    time_us, step_us = pl.col("time").to_physical(), WINDOW_US // parts
+    nearest_us = (time_us + step_us // 2) // step_us * step_us
+    is_near = (time_us - nearest_us).abs() <= min(_JITTER_US, step_us // 4)
+    steadied_us = pl.when(is_near).then(nearest_us).otherwise(time_us)
+    return rows.with_columns(time=(steadied_us - int(ends_period)).cast(TIME))
 
 
 def _longer_period_min(rows: pl.DataFrame) -> int | None:
@@ -67,17 +94,31 @@ def _longer_period_min(rows: pl.DataFrame) -> int | None:
 
 
 def window_rows(reader: SourceReader, source: WindowSource, cells: Cells) -> Iterator[pl.DataFrame]:
-    """Rows under our column names, with `time` at the start of their window."""
+    """Rows under our column names, with `time` at the start of their window.
+
+    SCADA rows that are only a part of their window have the column PARTS, and a time within it.
+    """
     cells.require("time")
-    times, ends_period = reader.times(cells), source.stamp == "end"
+    is_long = "tag" in cells.places
+    times, ends_period, parts = reader.times(cells), source.stamp == "end", 1
     for number, chunk in enumerate(cells.chunks()):
         rows = cells.numbers(chunk).with_columns(reader.turbines(cells, chunk))
         if "status" in cells.places:
             rows = rows.with_columns(cells.text(chunk, "status"))
         padding = rows.select(pl.all_horizontal(pl.exclude(LINE, "turbine").is_null())).to_series()
-        rows = rows.with_columns(time=times.read(chunk, rows["turbine"], padding, ends_period))
+        # Each tag passes through the hour that daylight saving repeats by itself.
+        series = rows["turbine"] + cells.text(chunk, "tag") if is_long else rows["turbine"]
+        rows = rows.with_columns(
+            time=times.read(chunk, series, padding, ends_period), series=series
+        )
         rows = reader.placed(cells.table, rows.filter(~(padding & rows["time"].is_null())))
         if rows.is_empty():
+            continue
+        if isinstance(source, ScadaSource):
+            parts = max(parts, _parts_of_a_window(rows))
+        rows = rows.drop("series")
+        if parts > 1:
+            yield _within_windows(rows, parts, ends_period).with_columns(pl.lit(parts).alias(PARTS))
             continue
         rows = _on_grid(cells.table, rows)
         if number == 0 and (period_min := _longer_period_min(rows)):
@@ -88,7 +129,8 @@ def window_rows(reader: SourceReader, source: WindowSource, cells: Cells) -> Ite
             if isinstance(source, ScadaSource):
                 raise InputError(message)
             reader.feedback.warn(message)  # a campaign may keep one window in every hour
-        yield rows.with_columns(pl.col("time") - pl.duration(seconds=WINDOW_S * ends_period))
+        rows = rows.with_columns(pl.col("time") - pl.duration(seconds=WINDOW_S * ends_period))
+        yield rows.with_columns(pl.lit(len(cells.places)).alias(PARTS)) if is_long else rows
 
 
 def _statuses(table: FileTable, rows: pl.DataFrame, source: ScadaSource) -> pl.Series:
@@ -125,11 +167,15 @@ def read_scada(
         for rows in window_rows(reader, source, cells):
             if "status" in rows.columns:
                 rows = rows.with_columns(status=_statuses(cells.table, rows, source))
-            if "stopped_s" in rows.columns and "operating_s" not in rows.columns:
-                rows = rows.with_columns(operating_s=WINDOW_S - pl.col("stopped_s"))
-            yield SCADA.conform(rows)
+            yield rows
 
-    yield from reader.read("Reading SCADA", paths, read)
+    def conformed(rows: pl.DataFrame) -> pl.DataFrame:
+        if "stopped_s" in rows.columns and "operating_s" not in rows.columns:
+            rows = rows.with_columns(operating_s=WINDOW_S - pl.col("stopped_s"))
+        return SCADA.conform(rows)
+
+    windows = whole_windows(reader.read("Reading SCADA", paths, read), feedback)
+    yield from in_our_units(farm, map(conformed, windows), feedback)
 
 
 def _indicator_columns(name: str) -> dict[str, str]:

@@ -5,6 +5,7 @@ import polars as pl
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
+from flightleader.readers.durations import durations_s
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
 from flightleader.schema.table import TIME
@@ -16,6 +17,7 @@ PERIOD_COLUMNS = {
         is_number=False,
     ),
     "end": Wanted(("Timestamp end", "end_time", "time_off"), is_number=False),
+    "duration": Wanted(("dauer", "downtime", "length"), is_number=False),
     "date": names.TIME_COLUMNS["date"],
 }
 
@@ -26,19 +28,27 @@ def identifiers(cells: Cells, chunk: pl.DataFrame, name: str) -> pl.Series:
 
 
 class Periods:
-    def __init__(self, reader: SourceReader, cells: Cells, noun: str) -> None:
+    def __init__(
+        self, reader: SourceReader, cells: Cells, noun: str, by_duration: bool = True
+    ) -> None:
         cells.require("start")
         self._reader, self._cells, self._noun = reader, cells, noun
         self._starts = reader.times(cells, "start")
         self._ends = reader.times(cells, "end") if "end" in cells.places else None
+        self._by_duration = by_duration and "duration" in cells.places and self._ends is None
+        self.has_ends = self._by_duration or self._ends is not None
 
     def read(self, chunk: pl.DataFrame) -> pl.DataFrame:
         """LINE, `turbine`, `start` and `end`."""
         start = self._starts.read(chunk)
         rows = chunk.select(LINE, self._reader.turbines(self._cells, chunk), start=start)
-        if self._ends is None:
+        if self._ends:
+            end = self._ends.read_end(chunk, self._starts, start)
+        elif self._by_duration:
+            length_us = (durations_s(self._cells, chunk) * 1e6).round().cast(pl.Int64, strict=False)
+            end = (start.to_physical() + length_us).cast(TIME)
+        else:
             return rows.with_columns(end=pl.lit(None, TIME))
-        end = self._ends.read_end(chunk, self._starts, start)
         backwards = (end < start).fill_null(False)
         # Without an end, it would be open and take in everything after it.
         finding = f"{self._noun} end before they start, and are given no length"

@@ -1,7 +1,7 @@
 """Slow signals: columns of the SCADA files, and readings that were taken at any time."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
 from flightleader.readers.header import squeezed
+from flightleader.readers.merging import whole_windows
 from flightleader.readers.observations import read_scada, window_rows
 from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
@@ -53,13 +54,18 @@ def _converted(cells: Cells, name: str, unit: str) -> pl.Expr:
     )
 
 
-def _from_columns(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl.DataFrame:
+def _stacked(rows: pl.DataFrame, signals: Iterable[str]) -> pl.DataFrame:
     parts = [
-        rows.select("time", "turbine", signal=pl.lit(name), value=_converted(cells, name, unit))
-        for name, unit in units.items()
-        if name in cells.places
+        rows.select("time", "turbine", signal=pl.lit(name), value=name)
+        for name in signals
+        if name in rows.columns
     ]
     return pl.concat([SIGNALS.empty(), *map(SIGNALS.conform, parts)]).filter(_IS_NUMBER)
+
+
+def _from_columns(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl.DataFrame:
+    present = [(name, unit) for name, unit in units.items() if name in cells.places]
+    return _stacked(rows.with_columns(_converted(cells, *x).alias(x[0]) for x in present), units)
 
 
 def _from_rows(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl.DataFrame:
@@ -101,18 +107,24 @@ def read_scada_signals(
     config, health = farm.config, farm.config.health
     if config.inputs.scada is None or not health.signals:
         return
-    columns = {name: each for name, each in config.inputs.scada.columns.items() if name in _KEYS}
-    columns |= {name: Column(column=column) for name, column in health.columns.items()}
-    source = config.inputs.scada.model_copy(update={"columns": columns, "ignore_columns": ["*"]})
-    reader = SourceReader(_with_scada(farm, source), "scada", _wanted(health.units), feedback)
+    scada, named = config.inputs.scada, {x: Column(column=y) for x, y in health.columns.items()}
+    keys = {name: each for name, each in scada.columns.items() if name in (*_KEYS, "tag", "value")}
+    if scada.tags and not named:
+        return
+    own = {"columns": keys, "tags": named} if scada.tags else {"columns": keys | named}
+    source = scada.model_copy(update=own | {"ignore_columns": ["*"]})
+    quiet = Feedback() if scada.tags else feedback  # the other signals' tags are no news
+    reader = SourceReader(_with_scada(farm, source), "scada", _wanted(health.units), quiet)
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
-        for rows in window_rows(reader, source, cells):
-            if (found := _from_columns(cells, rows, health.units)).height:
-                yield found
+        present = [(name, unit) for name, unit in health.units.items() if name in cells.places]
+        for rows in window_rows(reader, source, cells) if present else ():
+            yield rows.with_columns(_converted(cells, *each).alias(each[0]) for each in present)
 
     try:
-        yield from reader.read("Reading slow signals", paths, read)
+        for rows in whole_windows(reader.read("Reading slow signals", paths, read), feedback):
+            if (found := _stacked(rows, health.units)).height:
+                yield found
     except InputError as error:
         advice = r"`inputs\.scada\.columns`, as in `(?!time:|turbine:)[^`]*`"
         raise InputError(re.sub(advice, "the `health` section", str(error))) from error

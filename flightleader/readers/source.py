@@ -10,14 +10,21 @@ from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.base.wording import listed, quoted
 from flightleader.config.farm import Farm
-from flightleader.config.inputs import Source
+from flightleader.config.inputs import Column, Source
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted
 from flightleader.readers.files import contents, find_files
 from flightleader.readers.formats import Item, read_tables
+from flightleader.readers.header import Knows
+from flightleader.readers.reshaped import PLACEHOLDER, LongTable, WideTable, turbine_in
 from flightleader.readers.table import LINE, FileTable, UnfitTable
 from flightleader.readers.times import TimeReader
 from flightleader.readers.turbines import TurbineNames
+
+_LONG_COLUMNS = {
+    "tag": Wanted(("tag_name",), is_number=False),
+    "value": Wanted(is_number=False),  # it is read under its signal's name
+}
 
 
 def section_files(farm: Farm, section: str) -> list[Path]:
@@ -43,7 +50,11 @@ class SourceReader:
         self.farm, self.section, self.feedback = farm, section, feedback
         self.source: Source = getattr(farm.config.inputs, section)
         self.setting = f"inputs.{section}."
-        self._columns = ColumnMap(wanted, self.source.columns, self.setting, spoken_for)
+        self._tags: Mapping[str, Column] = getattr(self.source, "tags", {})
+        if self._tags or "tag" in self.source.columns:
+            wanted = {**wanted, **_LONG_COLUMNS}
+        self._mapped = {**self.source.columns, **self._tags}
+        self._columns = ColumnMap(wanted, self._mapped, self.setting, spoken_for)
         self._names = TurbineNames(farm.layout.turbines, self.source.turbine_names)
         self._likely = likely or farm.layout.turbines
         self._unused: dict[str, None] = {}
@@ -57,10 +68,14 @@ class SourceReader:
     ) -> Iterator[Item]:
         files = section_files(self.farm, self.section) if paths is None else list(paths)
         sizes = [sum(part.size_bytes for part in contents(path)) for path in files]
+        measures = self.section not in ("alarms", "maintenance")
         with self.feedback.step(title, sum(sizes)) as advance:
 
             def read_table(table: FileTable) -> Iterator[Item]:
-                cells = Cells(table, self._columns, self.source, self.feedback)
+                table = self._reshaped(table)
+                cells = Cells(
+                    table, self._columns, self.source, self.feedback, finds_fills=measures
+                )
                 alone = len(files) == 1 and table.content.member is None and table.sheet is None
                 shown, rows_before = 0.0, self._rows_placed
                 for name in self.source.columns.keys() - cells.places.keys():
@@ -75,12 +90,35 @@ class SourceReader:
                     self.feedback.warn(f"{table.label}: has no rows for this farm.")
                 self._note_columns(cells)
 
-            knows = self._columns.knows()
             for path in files:
                 yield from read_tables(
-                    path, self.source, knows, self.setting, read_table, self.feedback
+                    path, self.source, self._knows(), self.setting, read_table, self.feedback
                 )
         self._conclude(whole_section=paths is None)
+
+    @property
+    def _wide_titles(self) -> list[str]:
+        return [x.column for x in self.source.columns.values() if PLACEHOLDER in x.column]
+
+    def _knows(self) -> Knows:
+        plain, wide = self._columns.knows(), self._wide_titles
+        return lambda title: plain(title) or any(turbine_in(x, title) for x in wide)
+
+    def _reshaped(self, table: FileTable) -> FileTable:
+        if self._wide_titles:
+            return WideTable(table, self._wide_titles, self._names)
+        if "tag" not in self._columns.wanted:
+            return table
+        if not self._tags:
+            raise InputError(
+                f"`{self.setting}columns` names a `tag`. Say what the tags mean in "
+                f"`{self.setting}tags`, as in `power_mean: '{PLACEHOLDER}.P.Avg'`."
+            )
+        places = self._columns.places(table)
+        if lacking := [name for name in _LONG_COLUMNS if name not in places]:
+            raise self._columns.missing(table, lacking[:1])
+        templates = [each.column for each in self._tags.values()]
+        return LongTable(table, places["tag"], places["value"], templates)
 
     def _note_columns(self, cells: Cells) -> None:
         self._met.update(cells.places)

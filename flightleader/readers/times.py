@@ -17,10 +17,17 @@ from flightleader.schema.table import TIME
 
 FIRST_YEAR, LAST_YEAR = 1980, 2100
 EARLIEST_UNIX_S = 3.2e8
-EXCEL_DAYS = (29_000, 74_000)  # the same years, as a spreadsheet counts
 NO_ZONE = "Times without a zone are read as UTC."
 _WALL = pl.Datetime("us")
-_UNIX_EPOCH_IN_EXCEL_DAYS = 25_569
+# The day number of 1 January 1970 in a spreadsheet, in MATLAB, and as a Julian date.
+_EPOCHS_DAYS, _LIKELY_DAYS = (25_569, 719_529, 2_440_587.5), (3400, 48_500)
+# An end so far from its start stands for none, like 2099-12-31 or 2000-01-01.
+_PLACEHOLDER_AFTER, _PLACEHOLDER_BEFORE = timedelta(days=3653), timedelta(days=366)
+
+
+def epoch_of_days(number: float) -> float | None:
+    """If `number` could count days, for a date in our years."""
+    return next((x for x in _EPOCHS_DAYS if _LIKELY_DAYS[0] < number - x < _LIKELY_DAYS[1]), None)
 
 
 def is_counted(cells: pl.Series) -> bool:
@@ -76,6 +83,7 @@ class TimeReader:
         padding: pl.Series | None = None,
         ends_period: bool = False,
         later: bool = False,
+        any_year: bool = False,
     ) -> pl.Series:
         """Null where a cell is empty or holds no digit, as in a last line of totals.
 
@@ -85,7 +93,9 @@ class TimeReader:
         stamps = self._stamps(chunk)
         wall, offset_min = stamps["wall"], stamps["offset_min"]
         outside = ~wall.dt.year().is_between(FIRST_YEAR, LAST_YEAR).fill_null(True)
-        if outside.any():
+        if any_year:
+            wall = wall.set(outside, None)
+        elif outside.any():
             problem = f"is not between {FIRST_YEAR} and {LAST_YEAR}. Correct or remove the row."
             raise self._error(chunk, outside, problem)
         stated_us = wall.to_physical() - offset_min * 60_000_000
@@ -104,13 +114,24 @@ class TimeReader:
     def read_end(self, chunk: pl.DataFrame, starts: "TimeReader", start: pl.Series) -> pl.Series:
         """The ends of the periods that `starts` has just read as `start`. Null if still open."""
         self._order = self._order or starts._order
-        end = self.read(chunk)
+        cells = chunk[str(self._place)]
+        if not cells.dtype.is_temporal():
+            is_zero = texts(cells).str.contains(r"^[0\-./ :T]+$|^0001-01-01|^01.01.0001|^-1$")
+            chunk = chunk.with_columns(cells.set(is_zero.fill_null(False), None))
+        end, is_dated = self.read(chunk, any_year=True), self._stamps(chunk)["wall"].is_not_null()
         if (end < start).any():
-            end = self.read(chunk, later=True).zip_with((end < start).fill_null(False), end)
-        words = texts(self._cells(chunk)).filter(end.is_null())
+            again = self.read(chunk, later=True, any_year=True)
+            end = again.zip_with((end < start).fill_null(False), end)
+        is_near = (end - start).is_between(-_PLACEHOLDER_BEFORE, _PLACEHOLDER_AFTER).fill_null(True)
+        end = end.set(~is_near, None)
+        if (is_placeholder := is_dated & end.is_null()).any():
+            finding = "ends are placeholders, and count as still open"
+            example = quoted(cells.filter(is_placeholder)[0])
+            self._table.note(finding, chunk[LINE].filter(is_placeholder), example)
+        words = texts(self._cells(chunk)).filter(~is_dated)
         unread = ~words.str.to_lowercase().is_in(MISSING).fill_null(True)
         if unread.any():
-            lines = chunk[LINE].filter(end.is_null()).filter(unread)
+            lines = chunk[LINE].filter(~is_dated).filter(unread)
             example = quoted(words.filter(unread)[0])
             self._table.note("ends are not times and count as unknown", lines, example)
         return end
@@ -165,8 +186,8 @@ class TimeReader:
         if any(FIRST_YEAR <= usual / 10**digits <= LAST_YEAR for digits in (4, 8, 10)):
             return self._from_text(chunk, text)
         self._check_read(chunk, text, values)
-        if EXCEL_DAYS[0] < usual < EXCEL_DAYS[1]:
-            wall_ms = ((values - _UNIX_EPOCH_IN_EXCEL_DAYS) * 86_400_000).round()
+        if (epoch_days := epoch_of_days(usual)) is not None:
+            wall_ms = ((values - epoch_days) * 86_400_000).round()
             return self._typed((wall_ms * 1000).cast(pl.Int64, strict=False).cast(_WALL))
         for per_second in (1, 1e3, 1e6, 1e9):
             if EARLIEST_UNIX_S < usual / per_second < 4.2e9:

@@ -120,6 +120,8 @@ CATALOGUE = {
         most_std=_MOST_ACCELERATION_STD_M_S2,
     ),
 }
+# No nacelle swings so far in ten minutes. Degrees averaged across north as plain numbers do.
+MOST_DIRECTION_STD_DEG = 60.0
 ACCELERATIONS = ("tower_acceleration", "tower_side_acceleration")  # fore-aft and side-side
 
 # `std` is the population value; `kurt` is 3 for a normal distribution.

@@ -54,10 +54,31 @@ def _offsets_of(time_us: Ints, deviation_deg: Floats) -> list[NorthOffset]:
     return offsets
 
 
+def _offsets_of_a_pair(
+    turbines: tuple[str, ...], time_us: Ints, yaw_deg: Floats, pair: Ints
+) -> tuple[dict[str, list[NorthOffset]], Floats]:
+    """Nothing says which of two is off, but a step between them is that of the one that jumped."""
+    both = ~np.isnan(yaw_deg[:, pair]).any(axis=1)
+    offsets: dict[str, list[NorthOffset]] = {}
+    corrected_deg, times_us, own_deg = yaw_deg.copy(), time_us[both], yaw_deg[both][:, pair]
+    apart_deg = wrapped(own_deg[:, 1] - own_deg[:, 0])
+    levels = _offsets_of(times_us, apart_deg) if len(times_us) >= _LEAST_WINDOWS else []
+    for before, after in pairwise(levels):
+        row = int(np.searchsorted(times_us, after.since_us))
+        jumped = int(np.argmax(np.abs(wrapped(own_deg[row] - own_deg[row - 1]))))
+        step_deg = (after.offset_deg - before.offset_deg) * (1 if jumped else -1)
+        steps = offsets.setdefault(turbines[pair[jumped]], [NorthOffset(int(time_us[0]), 0.0)])
+        steps.append(NorthOffset(after.since_us, steps[-1].offset_deg + step_deg))
+        corrected_deg[time_us >= after.since_us, pair[jumped]] -= step_deg
+    return offsets, corrected_deg
+
+
 def north_offsets(
     turbines: tuple[str, ...], time_us: Ints, yaw_deg: Floats
 ) -> tuple[dict[str, list[NorthOffset]], Floats]:
     """Each producing nacelle's offset from the farm's median, and the directions without it."""
+    if len(pair := np.flatnonzero((~np.isnan(yaw_deg)).any(axis=0))) == 2:
+        return _offsets_of_a_pair(turbines, time_us, yaw_deg, pair)
     enough = np.count_nonzero(~np.isnan(yaw_deg), axis=1) >= _LEAST_TURBINES
     offsets: dict[str, list[NorthOffset]] = {}
     corrected_deg = yaw_deg.copy()

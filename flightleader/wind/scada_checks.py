@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from flightleader.base.arrays import Ints, Mask
-from flightleader.base.circular import row_median
+from flightleader.base.circular import row_median, wrapped
 from flightleader.base.clock import WINDOW_S
 from flightleader.config.farm import TurbineType
-from flightleader.schema.signals import ACCELERATIONS, CATALOGUE, STATISTICS
-from flightleader.wind.grid import Signals, in_constant_run, labels, shifted
+from flightleader.schema.signals import ACCELERATIONS, CATALOGUE, MOST_DIRECTION_STD_DEG, STATISTICS
+from flightleader.wind.grid import Signals, in_constant_run, labels, near, shifted
 
 FROZEN_WINDOWS = 6  # an hour: rounded means do repeat by chance for two or three windows
 # A front moves the mean wind by less than this in ten minutes, and doesn't take it back at once.
@@ -28,6 +28,8 @@ _TOO_CALM_M_S = 2.0  # no turbine runs in it
 _SURELY_RUNS_ABOVE_CUT_IN_M_S = 2.0  # nearer to cut-in, a rotor may spin unconnected
 _WORKING_TIP_M_S, _WORKING_GENERATOR_RPM = 35.0, 700.0  # under the speeds at which turbines connect
 _MOST_WORKING_PITCH_DEG = 30.0  # reached only near cut-out
+_NEAR_NORTH_DEG = 20.0  # within a usual window's swing of the wind
+_WRAPPED_WINDOWS = 4  # a nacelle seldom straddles north for longer
 
 # Shares of the rated power.
 _NO_POWER = 0.005  # within a meter's zero
@@ -47,6 +49,7 @@ _FLAGS = (
     "operating_s:range",
     "emergency_stops:range",
     "power:implausible",
+    "nacelle_direction:implausible",
 )
 _OPERATING_COLUMNS = (
     "power_mean",
@@ -156,6 +159,20 @@ def _dead_power(signals: Signals, turbine: TurbineType) -> Mask:
     return np.asarray(turning & ~could_rest & (peak_kw < _NO_POWER * turbine.rated_power_kw))
 
 
+def _averaged_across_north(signals: Signals) -> Mask:
+    """As plain numbers, 359° and 1° average to south."""
+    mean, std, least, most = (
+        signals[f"nacelle_direction_{x}"] for x in ("mean", "std", "min", "max")
+    )
+    off_north = np.abs(wrapped(mean))
+    is_north, is_far = off_north < _NEAR_NORTH_DEG, off_north > _NEAR_NORTH_DEG
+    crossed = (most - least > 360 - 2 * _NEAR_NORTH_DEG) & is_far
+    # With means alone, it shows as a leap away from north and back.
+    before, after = near(is_north, _WRAPPED_WINDOWS, 0), near(is_north, 0, _WRAPPED_WINDOWS)
+    leapt = before & after & (off_north > 3 * _NEAR_NORTH_DEG) & np.isnan(np.fmax(std, most))
+    return np.asarray(crossed | leapt | (std > MOST_DIRECTION_STD_DEG))
+
+
 def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
     rated_kw = turbine.rated_power_kw
     failed = {f"{name}:range": _out_of_range(signals, name, turbine) for name in _present(signals)}
@@ -165,6 +182,7 @@ def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
     failed |= _frozen(signals, rated_kw)
     power_in_range = ~_out_of_range(signals, "power", turbine)
     failed["power:implausible"] = _dead_power(signals, turbine) & power_in_range
+    failed["nacelle_direction:implausible"] = _averaged_across_north(signals)
     failed["wind_speed:spike"] = _wind_spikes(signals)
     producing = (signals["power_mean"] > _WINDY_POWER * rated_kw) & power_in_range
     failed["wind_speed:implausible"] = producing & (

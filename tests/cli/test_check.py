@@ -55,8 +55,9 @@ def test_mistakes_in_the_settings_are_listed_together(farm):
 @pytest.mark.parametrize(
     ("change", "warning"),
     [
-        (pl.col("^power_.*$") / 1000, "In strong wind the power stays under"),
-        (pl.col("^power_.*$") * 1000, "power fails the check 'range'"),
+        (pl.col("^power_.*$") / 1000, "fits physics only in MW"),
+        (pl.col("^pitch_.*$") * 1000, "pitch fails the check 'range'"),
+        (pl.col("time").dt.offset_by("1h"), "60 minutes later than the loads"),
         (pl.lit(None, pl.Float64).alias("wind_speed_std"), "no wind_speed_std"),
         (pl.col("turbine").replace("T03", "T02"), "no rows of 'T03'"),
     ],

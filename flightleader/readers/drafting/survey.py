@@ -15,10 +15,11 @@ from flightleader.readers.drafting.glance import Glance, glance_at
 from flightleader.readers.layouts import LAYOUT_COLUMNS, read_layout
 from flightleader.readers.maintenance import MAINTENANCE_COLUMNS
 from flightleader.readers.names import SCADA_NUMBERS
+from flightleader.readers.records.opening import SUFFIXES
 from flightleader.readers.stop_timers import TIMER_COLUMNS
 from flightleader.readers.weather import WEATHER_COLUMNS
 
-_TABLES = (".csv", ".txt", ".tsv", ".dat", ".parquet", ".pq", ".xlsx", ".xls", ".zip")
+_TABLES = (".csv", ".txt", ".tsv", ".dat", ".parquet", ".pq", ".xlsx", ".xls", ".zip", *SUFFIXES)
 _NO_DATA = r"licen[cs]e|readme|copying|notice"
 _SITE_WEATHER = r"mast|weather|buoy|metocean|lidar|(^|[^a-z])met([^a-z]|$)"
 _SLOWEST_SAMPLES_US = 10_000_000
