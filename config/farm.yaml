@@ -119,7 +119,11 @@ inputs:
     # For files that count seconds: the moment of second 0, or one for each file's name.
     start_time: {T01_a.parquet: "2025-03-01T12:00:00Z"}
   # The leaders' 1 Hz DELs for each ten minutes, where they were counted elsewhere.
-  dels: {files: [dels.csv]}
+  dels:
+    files: [dels.csv]
+    # How many cycles of such a DEL do the damage of its ten minutes (N_eq). 600 is one a second,
+    # and is assumed unless a column's title says otherwise.
+    equivalent_cycles: 600
   # A met mast at hub height, and waves.
   weather: {files: [mast.csv]}
   # Aeroelastic results for this turbine type, as tables or OpenFAST runs.

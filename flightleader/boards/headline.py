@@ -102,7 +102,8 @@ def _naming(indicator: IndicatorResults, named: Sequence[Row]) -> Headline:
     names, notes = [row["turbine"] for row in first], []
     if more > 0:
         names.append(f"{more:,} more")
-        notes.append(f"The ranking has the other {more:,}, with less damage than these.")
+        others = listed([row["turbine"] for row in named[_MOST_NAMED:]])
+        notes.append(f"Also above the median, with less damage than these: {others}.")
     passed_over = sum(
         row["rank"] < first[-1]["rank"] and not _is_likely_above(row) for row in indicator.rows
     )

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import polars as pl
 import typer
@@ -13,6 +13,7 @@ from flightleader.cli.frames import print_frame
 from flightleader.cli.logs import open_logs
 from flightleader.cli.options import FarmFile, OnlyTurbine, Since, StoreLocation, Until
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.config.alarms import Category
 from flightleader.events.listing import EventList, action_rows, event_rows
 from flightleader.queries.choices import chosen_span, selection
 from flightleader.queries.records import cautioned_events
@@ -20,6 +21,7 @@ from flightleader.readers.farm_file import load_farm
 from flightleader.schema.events import EVENT_TYPES
 
 EventType = StrEnum("EventType", EVENT_TYPES)  # type: ignore[misc]
+Cause = StrEnum("Cause", get_args(Category))  # type: ignore[misc]
 
 _MOST_TABLE_ROWS = 500
 
@@ -31,7 +33,9 @@ def _readable(row: dict[str, Any]) -> dict[str, Any]:
         "start (UTC)": f"{row['start']:%Y-%m-%d %H:%M:%S}",
         "end": f"{row['end']:%Y-%m-%d %H:%M:%S}" if row["end"] else "open",
         "type": row["type"],
+        "cause": row["category"],
         "codes": row["trigger_codes"],
+        "message": row["message"],
         "system": row["system"],
         "duration h": round(row["duration_h"], 2),
         "downtime h": round(row["downtime_h"], 2),
@@ -60,6 +64,9 @@ def events(
     store: StoreLocation,
     turbine: OnlyTurbine = None,
     kind: Annotated[EventType | None, typer.Option("--type", help="Only this type.")] = None,
+    cause: Annotated[
+        Cause | None, typer.Option(help="Only events that began with an alarm of this category.")
+    ] = None,
     system: Annotated[str | None, typer.Option(help="Only this main system.")] = None,
     since: Since = None,
     until: Until = None,
@@ -77,6 +84,7 @@ def events(
     farm = load_farm(farm_file)
     wanted, span = [selection(farm, turbine)], chosen_span(since, until, ALL_TIME)
     wanted += [pl.col("type") == kind.value] if kind else []
+    wanted += [pl.col("category") == cause.value] if cause else []
     wanted += [pl.col("system").str.to_lowercase() == system.lower()] if system else []
     wanted += [pl.col("end").is_null()] if only_open else []
     feedback = ConsoleFeedback()

@@ -105,6 +105,10 @@ class ScadaSource(WindowSource):
     ] = {}
 
 
+class DelsSource(WindowSource):
+    equivalent_cycles: float | None = Field(default=None, gt=0)  # in a window
+
+
 class LoadsSource(Source):
     # The moment of second 0 in files that count elapsed time: one, or one per file name.
     start_time: datetime | dict[str, datetime] | None = None
@@ -139,7 +143,7 @@ class SimulationsSource(Source):
 class Inputs(Section):
     scada: ScadaSource | None = None
     loads: LoadsSource | None = None
-    dels: WindowSource | None = None
+    dels: DelsSource | None = None
     weather: WindowSource | None = None
     simulations: SimulationsSource | None = None
     alarms: AlarmSource | None = None

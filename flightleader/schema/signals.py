@@ -69,7 +69,7 @@ CATALOGUE = {
         lambda turbine: (-2, _MOST_TIP_M_S * 60 / (math.pi * turbine.rotor_diameter_m)),
         tags=("WROT_RotSpd",),
         openfast=("RotSpeed",),
-        pattern=r"(rotor|rot|rtr|mains|x?turb)(speed|spd|rpm|drehzahl)\d?|rs",
+        pattern=r"(rotor|rot|rtr|mains|x?turb)(speed|spd|rpm|drehzahl)\d?|rs|drehzahl",
         is_extra=False,
     ),
     "generator_speed": Signal(
@@ -99,7 +99,7 @@ CATALOGUE = {
         "deg",
         lambda _: (-900, 900),  # some encoders count the cable's twist
         tags=("WNAC_Dir", "WYAW_YwAng", "Nacelle position"),
-        pattern=r"(nac(elle)?|yaw)(dir(ection)?|pos(ition)?|angle)|yaw|ya",
+        pattern=r"(nac(elle)?|yaw|gondel)(dir(ection)?|pos(ition)?|angle)|yaw|ya",
         is_direction=True,
         is_extra=False,
     ),

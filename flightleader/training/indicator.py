@@ -143,7 +143,10 @@ def _notes_on_rare_parts(
         if PARTS[code] not in from_runs
     }
     rare = ", ".join(f"{part} ({count})" for part, count in counts.items() if count < _FEW_WINDOWS)
-    note = f"the leaders measured few windows of {rare}, so these rest mostly on general physics."
+    note = (
+        f"the leaders measured few windows of {rare}. The loads of such windows rest mostly on "
+        "general physics, and not on this farm's measurements."
+    )
     return [note] * bool(rare) + [simulated.part_note(x, runs, examples) for x in from_runs if runs]
 
 

@@ -79,6 +79,9 @@ def _indicators(gauged: Sequence[Section]) -> Line:
                 section.kind == "dels"
             )
             lines[name] = guess(name, value, load.reason + counted)
+        for title, name in section.misfits.items():
+            why = f"{title} has another exponent than {name}, and can't be pooled with it"
+            lines[title] = to_do(title, "", f"{why}. Count it again, or leave its file out")
     if lines:
         return Line("indicators", note="the loads to follow", under=list(lines.values()))
     example = [Line("tower_fa", "{wohler_m: 4, unit: kNm}")]

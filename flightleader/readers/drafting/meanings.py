@@ -4,11 +4,13 @@ import re
 from typing import NamedTuple
 
 from flightleader.base.units import conversion_factor
+from flightleader.readers.del_titles import stated_exponent, without_counting
 from flightleader.readers.header import name_and_unit
 from flightleader.readers.names import SCADA_NUMBERS, STATISTIC_WORDS
 from flightleader.schema.signals import ACCELERATIONS, CATALOGUE
 
 _STATISTIC_OF = {word: name for name, words in STATISTIC_WORDS.items() for word in words if word}
+_STATISTIC_OF |= dict.fromkeys(("ø", "mittel", "mittelwert"), "mean")
 
 # Each is matched against the whole of a title, without its unit, spaces and punctuation.
 TURBINE = r"(wind)?(turbine|station|unit|wtg|wt|wea|asset|anlage)(name|id|no|nr|num(ber)?|code)?"
@@ -34,7 +36,7 @@ _TIMERS = {
 }
 _TIME = (
     r".*(time|date|stamp|period|interval|utc|zeit|datum).*"
-    r"|start(ed)?|begin|from|end(ed)?|to|raised|cleared|ts"
+    r"|start(ed)?|begin|from|end(ed)?|to|raised|cleared|ts|detected|reset(run)?|von|bis"
 )
 _STARTS = {"start", "started", "begin", "beginn", "from", "von", "on", "raised", "detected"}
 _ENDS = {"end", "ended", "ende", "to", "bis", "off", "until", "stop", "cleared", "reset", "finish"}
@@ -46,7 +48,6 @@ _PARTS = {
     r"shaft|lss|yawbr|hub": (4.0, "a steel part"),
 }
 _NO_LOAD = r"temp|angle|pitch|acc|vib|pos|speed|rpm|height|wind|freq|humid|press"
-_EXPONENT = r"(?<![a-z])m\s?[=_ ]?\s?(\d\d?(?:\.\d+)?)(?![\d.])"
 
 
 def words_of(title: str) -> list[str]:
@@ -73,7 +74,8 @@ def end_of_period(title: str) -> bool | None:
 def scada_column(title: str, unit: str | None) -> str | None:
     words = re.sub(r"\b(std?|standard) dev(iation)?\b", "std", " ".join(words_of(title))).split()
     statistic = next((_STATISTIC_OF[word] for word in words if word in _STATISTIC_OF), "mean")
-    stem = "".join(word for word in words if word not in _STATISTIC_OF)
+    # A mast's columns tell their height.
+    stem = "".join(x for x in words if x not in _STATISTIC_OF and not re.fullmatch(r"\d+m", x))
     name = next((name for name, pattern in _TIMERS.items() if re.fullmatch(pattern, stem)), None)
     for signal, kind in CATALOGUE.items():
         pattern = kind.pattern or signal.replace("_", "")
@@ -95,8 +97,7 @@ class Load(NamedTuple):
 
 def load_column(title: str, unit: str | None) -> Load | None:
     """A bending moment's samples or its DEL, but none of its statistics."""
-    stated = re.search(_EXPONENT, title.casefold())
-    bare = re.sub(_EXPONENT, "", name_and_unit(title)[0], flags=re.IGNORECASE)
+    bare = without_counting(name_and_unit(title)[0])
     words = [word for word in words_of(bare) if word != "del"]
     stem, is_del = "".join(words), "del" in words_of(bare)
     part = next((usual for pattern, usual in _PARTS.items() if re.search(pattern, stem)), None)
@@ -105,8 +106,8 @@ def load_column(title: str, unit: str | None) -> Load | None:
     if not words or not (is_del or ((part or is_moment) and not is_other)):
         return None
     name = "_".join(words)
-    if stated and 1 <= float(stated[1]) <= 25:
-        return Load(name, float(stated[1]), "the exponent is in the column's name", is_del)
+    if stated := stated_exponent(title):
+        return Load(name, stated, "the exponent is in the column's name", is_del)
     wohler_m, what = part or (4.0, "steel")
     return Load(name, wohler_m, f"{wohler_m:g} is the usual exponent of {what}", is_del)
 
@@ -121,8 +122,13 @@ _CATEGORIES = {
     "requested": r"unwind|untwist|(manual|remote) stop|\bbats?\b|shadow|\btest\b",
     "fault": r"fault|error|trip|fail|defect|fehler|störung",
 }
+# In "ice detector fault" or "emergency light", the telling word only names a device.
+_DEVICES = r"batter|light|lamp|detector|sensor|heat|lift|crane|hoist|supply|generator"
+_NAMING_DEVICES = ("emergency", "environment", "maintenance")
 
 
 def alarm_category(message: str) -> str | None:
     text = message.casefold()
-    return next((name for name, words in _CATEGORIES.items() if re.search(words, text)), None)
+    found = next((name for name, words in _CATEGORIES.items() if re.search(words, text)), None)
+    is_stop = re.search(r"\b(emergency|e).?stop", text)
+    return None if found in _NAMING_DEVICES and re.search(_DEVICES, text) and not is_stop else found

@@ -12,6 +12,7 @@ from flightleader.base.errors import InputError
 from flightleader.readers import names
 from flightleader.readers.alarms import ALARM_COLUMNS
 from flightleader.readers.columns import Wanted
+from flightleader.readers.del_titles import stated_cycles
 from flightleader.readers.drafting import meanings
 from flightleader.readers.drafting.glance import Glance
 from flightleader.readers.drafting.lines import Line, guess, scalar, sequence, to_do
@@ -35,6 +36,7 @@ _WANTED: dict[str, Mapping[str, Wanted]] = {
     "maintenance": MAINTENANCE_COLUMNS,
 }
 SECTIONS = tuple(_WANTED)
+_MAIN_SIGNALS = ("wind_speed_mean", "power_mean", "nacelle_direction_mean")
 _MOST_LISTED = 100
 _LARGEST_RATING_KW = 50_000
 # A turbine's highest ten minutes in a sample lie between these shares of its rating, if in kW.
@@ -49,11 +51,14 @@ class Section:
     site: Site
     rated_power_kw: float | None
     columns: dict[str, Line] = field(default_factory=dict)  # the guessed ones
+    found: set[str] = field(default_factory=set)  # our names for all columns that are read
     unused: dict[str, None] = field(default_factory=dict)
     loads: dict[str, tuple[meanings.Load, str | None]] = field(default_factory=dict)  # with units
     turbines: set[str] = field(default_factory=set)  # as the files name them
     alarms: dict[str, str] = field(default_factory=dict)  # codes without a category, and their text
     stamps: list[Stamps] = field(default_factory=list)
+    cycles: dict[float, str] = field(default_factory=dict)  # N_eq, and a title that states it
+    misfits: dict[str, str] = field(default_factory=dict)  # titles, and the indicator they miss
 
     def look_at(self, glance: Glance, is_also_scada: bool = False) -> None:
         known = glance.known(_WANTED[self.kind])
@@ -64,8 +69,11 @@ class Section:
             chosen["turbine"] = title
         loads = load_columns(glance, is_also_scada) if self.kind in ("loads", "dels") else {}
         for title, load in loads.items():
-            self.loads.setdefault(load.name, (load, glance.units[title]))
-            chosen[load.name] = title
+            first, _ = self.loads.setdefault(load.name, (load, glance.units[title]))
+            if first.wohler_m != load.wohler_m:
+                self.misfits[title] = load.name
+            chosen.setdefault(load.name, title)
+            self.cycles |= {count: title} if (count := stated_cycles(title)) else {}
             known |= {load.name: title} if folded(title) == squeezed(load.name) else {}
         for name, title in chosen.items():
             if unit := self._power_unit(glance, name, chosen):
@@ -74,6 +82,7 @@ class Section:
             elif known.get(name) != title:
                 reason = "its cells name the turbines" if name == "turbine" else "by its name"
                 self.columns.setdefault(name, guess(name, scalar(title), reason))
+        self.found |= chosen.keys()
         self.unused |= dict.fromkeys(x for x in glance.units if x not in chosen.values())
         self._note_turbines(glance, chosen.get("turbine"), list(loads))
         self._note_alarms(glance, chosen)
@@ -125,6 +134,10 @@ class Section:
             self.turbines.update(glance.text(title).filter(filled.max_horizontal()).drop_nulls())
         elif stated := glance.table.header.stated.get("turbine"):
             self.turbines.add(stated)
+        elif sheet := glance.table.sheet:
+            with suppress(InputError):
+                named = TurbineNames(self.site.layout.turbines, {}).in_title(sheet, "")
+                self.turbines.update([named] if named else [])
 
     def note_files(self, paths: Sequence[Path]) -> None:
         """A file's name, or its folder's, may tell its turbine."""
@@ -159,8 +172,10 @@ class Section:
         return sorted({name for name in found if name})
 
     def _time_lines(self, timezone: str | None) -> Iterator[Line]:
-        if not all(each.states_zone for each in self.stamps):
-            if timezone:
+        if any(each.zone_in_title or not each.states_zone for each in self.stamps):
+            if titled := next(filter(None, (each.zone_in_title for each in self.stamps)), None):
+                yield guess("timezone", scalar(titled), "the time column's title says so")
+            elif timezone:
                 yield Line("timezone", scalar(timezone))
             elif self.site.timezone:
                 yield guess("timezone", scalar(self.site.timezone), f"from {self.site.path.name}")
@@ -175,10 +190,17 @@ class Section:
             example = "{FILE_NAME: 2025-03-01T12:00:00Z}"
             yield to_do("start_time", example, "these files count seconds, and have no date")
 
+    def _lacking_signals(self) -> Iterator[Line]:
+        for name in _MAIN_SIGNALS if self.kind == "scada" and self.unused else ():
+            if name not in self.found:
+                yield to_do(name, "ITS_TITLE", "no column was recognised as this one")
+
     def lines(self, timezone: str | None) -> Iterator[Line]:
         yield from self._time_lines(timezone)
-        if self.columns:
-            yield Line("columns", under=list(self.columns.values()))
+        for count, title in list(self.cycles.items())[: self.kind == "dels"]:
+            yield guess("equivalent_cycles", f"{count:.0f}", f"in each window, going by {title}")
+        if columns := [*self.columns.values(), *self._lacking_signals()]:
+            yield Line("columns", under=columns)
         if renamed := list(self.renamed().items())[:_MOST_LISTED]:
             yield Line(
                 "turbine_names",

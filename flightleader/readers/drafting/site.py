@@ -1,9 +1,11 @@
 """The layout, and what else its file says of the farm."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from flightleader.base.errors import InputError
 from flightleader.config.inputs import Column, TableFormat, parse_zone
@@ -20,6 +22,7 @@ _FACTS = {
     "timezone": r"timezone",
     "stamp": r"time(stamp)?format",
 }
+_WIDEST_FARM_DEG = 1.0
 _UNITS = {"rotor_diameter_m": (None, "m"), "rated_power_kw": (None, "kW")}
 
 
@@ -79,6 +82,15 @@ def _facts(glance: Glance) -> dict[str, str]:
     }
 
 
+def _are_degrees(glance: Glance, axes: Mapping[str, str]) -> bool:
+    """As metres, these would put the whole farm inside one tower."""
+    values = [glance.numbers(axes[name]).to_numpy() for name in ("x_m", "y_m") if name in axes]
+    return len(values) == 2 and all(
+        len(each) > 1 and np.ptp(each) < _WIDEST_FARM_DEG and np.abs(each).max() <= most_deg
+        for each, most_deg in zip(values, (180, 90), strict=True)
+    )
+
+
 def site_of(path: Path, glance: Glance | None, others: Sequence[Glance]) -> Site:
     """A windIO file has no glance."""
     if glance is None:
@@ -89,10 +101,13 @@ def site_of(path: Path, glance: Glance | None, others: Sequence[Glance]) -> Site
         ("latitude", "longitude") if found.keys() >= {"latitude", "longitude"} else ("x_m", "y_m")
     )
     chosen = {name: found[name] for name in axes if name in found}
+    if _are_degrees(glance, chosen):
+        chosen = {"longitude": chosen["x_m"], "latitude": chosen["y_m"]}
     if title := _name_column(glance, chosen.values(), others):
         chosen["turbine"] = title
     mapped = {name: title for name, title in chosen.items() if known.get(name) != title}
     reasons = {"turbine": "its cells fit the names in the other files best"}
+    reasons |= dict.fromkeys(("longitude", "latitude"), "by its name and its values")
     form = TableFormat(columns={name: Column(column=title) for name, title in mapped.items()})
     lines = [guess(x, scalar(title), reasons.get(x, "by its name")) for x, title in mapped.items()]
     return Site(path, read_layout(path, form), lines, _facts(glance))

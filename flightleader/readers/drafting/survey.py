@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,11 +50,17 @@ def scada_columns(glance: Glance) -> dict[str, str]:
 
 
 def load_columns(glance: Glance, only_dels: bool = False) -> dict[str, meanings.Load]:
-    loads = {title: meanings.load_column(title, unit) for title, unit in glance.units.items()}
-    return {
+    """A load that comes with several exponents is an indicator for each."""
+    every = {title: meanings.load_column(title, unit) for title, unit in glance.units.items()}
+    loads = {
         title: load
-        for title, load in loads.items()
+        for title, load in every.items()
         if load and (load.is_called_del or not only_dels) and len(glance.numbers(title))
+    }
+    exponents = Counter(name for name, _ in {(x.name, x.wohler_m) for x in loads.values()})
+    return {
+        title: x._replace(name=f"{x.name}_m{x.wohler_m:g}") if exponents[x.name] > 1 else x
+        for title, x in loads.items()
     }
 
 
@@ -140,9 +146,10 @@ def _survey_series(survey: Survey, paths: list[Path]) -> None:
     for kind in kinds[0] if kinds else ():
         survey.take(kind, readable, glances)
     if not any(kinds):
-        survey.passed_over |= dict.fromkeys(
-            readable, "its columns are of no input that init knows."
-        )
+        dated = any(glance.times_us for glance in glances)
+        lacking = "a signal, a load or an alarm code" if dated else "a time or a position"
+        why = f"no column was recognised as {lacking}. To use it, add it under `inputs`."
+        survey.passed_over |= dict.fromkeys(readable, why)
 
 
 def _is_windio(path: Path) -> bool:
