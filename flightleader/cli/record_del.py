@@ -17,6 +17,8 @@ from flightleader.fatigue.checks import lone_jump
 from flightleader.fatigue.rainflow import equivalent_loads
 from flightleader.readers.loads import Record, read_record
 
+_SLOWEST_STEP_S = 2.5  # two samples to a turn of the rotor
+
 
 def _check_times(file: Path, elapsed_s: Floats, feedback: Feedback) -> None:
     steps_s = np.diff(elapsed_s)
@@ -26,6 +28,11 @@ def _check_times(file: Path, elapsed_s: Floats, feedback: Feedback) -> None:
             f"{np.argmin(steps_s >= 0) + 2}. Give one record, sorted by time."
         )
     steps_s = steps_s[steps_s > 0]
+    if len(steps_s) and (usual_s := np.median(steps_s)) > _SLOWEST_STEP_S:
+        feedback.warn(
+            f"{file}: its samples are {usual_s:.6g} s apart, too slow for a turbine's load cycles. "
+            "If the time is not in seconds, state its unit in the header, as in `time [ms]`."
+        )
     holes_s = steps_s[steps_s > 1.5 * np.median(steps_s)] if len(steps_s) else steps_s
     if len(holes_s):
         feedback.warn(

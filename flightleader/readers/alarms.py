@@ -73,7 +73,8 @@ def _in_logged_order(farm: Farm, rows: pl.DataFrame) -> pl.DataFrame:
         return (pl.when(chosen).then(place).max().over("turbine", "time") > place).fill_null(False)
 
     ended = pl.when(stops & follows(is_ok)).then("time")
-    return rows.with_columns(end=ended).filter(~(is_ok & follows(stops)))
+    is_last = place == place.max().over("turbine", "time", "code")
+    return rows.with_columns(end=ended).filter(is_last & ~(is_ok & follows(stops)))
 
 
 def _read_log(reader: SourceReader, source: AlarmSource, cells: Cells) -> Iterator[pl.DataFrame]:

@@ -14,7 +14,7 @@ from flightleader.base.errors import InputError
 from flightleader.readers.encodings import marked_encoding, mended
 from flightleader.readers.files import MB, Content
 from flightleader.readers.header import HEAD_LINES, Knows, best_header_row, header_at
-from flightleader.readers.table import LINE, FileTable, UnfitTable, numbered
+from flightleader.readers.table import LINE, FileTable, UnfitTable, check_width, numbered
 
 BLOCK_CHARACTERS = 8 * MB
 MAX_LINE_CHARACTERS = MB
@@ -44,6 +44,8 @@ class DelimitedTable(FileTable):
             lines = [self._mended(line).rstrip("\n").lstrip("\ufeff") for line in raw]
         if any("\0" in line.strip("\0") for line in lines[:5]):
             raise UnfitTable(f"{content.label}: is not a table. Give CSV, Parquet or xlsx.")
+        for line in lines:
+            check_width(content.label, max(len(line.split()), *map(line.count, _SEPARATORS[:-1])))
         present = [mark for mark in _SEPARATORS if mark == "\t" or mark in "".join(lines)]
         rows = {mark: [_split(line, mark) for line in lines] for mark in present}
         found = {mark: best_header_row(rows[mark], knows, mark == _SPACES) for mark in present}

@@ -1,5 +1,7 @@
 """Cells that tell how long something lasted."""
 
+import re
+
 import polars as pl
 
 from flightleader.base.errors import InputError
@@ -27,13 +29,31 @@ def _by_form(text: pl.Expr, form: str) -> pl.Expr:
     return pl.when(pl.any_horizontal(x.is_not_null() for x in parts)).then(pl.sum_horizontal(parts))
 
 
+def _unit_s(cells: Cells) -> float | None:
+    """The unit that is stated, or that ends the title, as in `duration_min` or `StopSeconds`."""
+    place = cells.places["duration"]
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", cells.table.header.names[place])
+    unit = cells.columns.unit(cells.table, "duration", place) or "".join(words[-1:])
+    return conversion_factor({"hh:mm": "h", "mm:ss": "min"}.get(unit.lower(), unit), "s")
+
+
+def _bare_numbers(cells: Cells, chunk: pl.DataFrame) -> pl.Series:
+    """Null in other cells. They are read like any number, as 1,800 may have grouped thousands."""
+    raw = cells.raw(chunk, "duration")
+    if raw.dtype == pl.String or raw.dtype.is_temporal():
+        text = texts(raw)
+        is_bare = text.str.contains(r"^[+\-−]?[\d\s.,'’]*\d([eE][+-]?\d+)?$").fill_null(False)
+        chunk = chunk.with_columns(text.set(~is_bare, None))
+    cells.find_decimal_mark(chunk, "duration")
+    return cells.number(chunk, "duration")
+
+
 def durations_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series:
     """A bare number needs a unit, and so does 02:30, which may be hours or minutes."""
     raw, place = cells.raw(chunk, "duration"), cells.places["duration"]
     if raw.dtype == pl.Duration:
         return raw.dt.total_microseconds() / 1e6
-    unit = cells.columns.unit(cells.table, "duration", place) or ""
-    unit_s = conversion_factor({"hh:mm": "h", "mm:ss": "min"}.get(unit.lower(), unit), "s")
+    unit_s = _unit_s(cells)
     text, factor = pl.col("text"), pl.lit(unit_s, pl.Float64)
     pair = text.str.extract_groups(r"^(?<whole>\d+):(?<sixtieths>\d\d)$").struct
     moment = text.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
@@ -42,7 +62,7 @@ def durations_s(cells: Cells, chunk: pl.DataFrame) -> pl.Series:
     )
     seconds = rows.select(
         pl.coalesce(
-            text.cast(pl.Float64, strict=False) * factor,
+            pl.lit(_bare_numbers(cells, chunk) * unit_s if unit_s else None, pl.Float64),
             (pair.field("whole").cast(int) + pair.field("sixtieths").cast(int) / 60) * factor,
             *(_by_form(text, form) for form in _FORMS),
             pl.when(moment.dt.year() <= 1900).then((moment - _WORKBOOK_ZERO).dt.total_seconds()),

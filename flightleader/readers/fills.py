@@ -3,13 +3,29 @@
 import polars as pl
 
 # Runs of nines, the ends of 16- and 32-bit integers, and Campbell's overrange marks.
-_SIZES = (999, 999.9, 999.99, 999.25, 6999, 7999, 9999, 9999.9, 9999.99, 99_999, 999_999, 9_999_999)
+_SIZES = (
+    999,
+    999.9,
+    999.99,
+    999.25,
+    6999,
+    7999,
+    9999,
+    9999.9,
+    9999.99,
+    99_999,
+    99_999.9,
+    999_999,
+    9_999_999,
+)
 _USUAL = {
     sign * size for size in (*_SIZES, 32_767, 32_768, 65_535, 2**31 - 1, 2**31) for sign in (1, -1)
 }
 _HUGE = 1e30  # 9.99e37 of instruments, 9.97e36 of NetCDF, and the largest float
 _SINGLE_PRECISION = 1e-7
-_APART = 0.1  # of the other values' range. A real value that happens to be -999 has close company
+# Shares of the other values' range. A real value that happens to be -999 has close company, and
+# is seldom the extreme twice.
+_APART, _APART_IF_REPEATED = 0.1, 0.02
 
 
 def _looks_like_one(value: float) -> bool:
@@ -19,13 +35,13 @@ def _looks_like_one(value: float) -> bool:
 
 def fill_values(values: pl.Series) -> list[float]:
     """Those of the usual ones that lie apart from all the rest of `values`."""
-    suspects: list[float] = []
+    suspects: dict[float, float] = {}  # with how far apart each must be
     while values.count():
         ends: tuple[float, float] = values.min(), values.max()  # type: ignore[assignment]
         if not (found := [end for end in ends if _looks_like_one(end)]):
-            margin = _APART * (ends[1] - ends[0])
-            return [x for x in suspects if not ends[0] - margin <= x <= ends[1] + margin]
-        suspects += dict.fromkeys(found)
+            middle, width = (ends[0] + ends[1]) / 2, ends[1] - ends[0]
+            return [x for x, apart in suspects.items() if abs(x - middle) > (0.5 + apart) * width]
+        suspects |= {x: _APART_IF_REPEATED if (values == x).sum() > 1 else _APART for x in found}
         values = values.filter(~values.is_in(found))
     # With nothing to compare, a steady 999 may be a power.
     return [value for value in suspects if value < 0 or value >= _HUGE]

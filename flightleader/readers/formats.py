@@ -1,6 +1,7 @@
 """Opening a file of any format as tables. Parquet and xlsx are read here."""
 
 import io
+import re
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -128,8 +129,18 @@ def _openers(
             yield lambda: ParquetTable(content, path)
     elif kind := record_format(content, head):
         with _unpacked(content, head) as path:
+            groups = []
             for table in record_tables(content, kind, path):
-                yield lambda table=table: table  # type: ignore[misc]
+                groups.append(table.sheet or "")
+                if form.sheet in (None, table.sheet):
+                    yield lambda table=table: table  # type: ignore[misc]
+            if form.sheet is not None and form.sheet not in groups:
+                raise InputError(
+                    f"{content.label}: has no group {form.sheet!r}. Remove `{setting}sheet`, or "
+                    f"set it to one of {listed(dict.fromkeys(groups))}."
+                )
+    elif re.match(rb'"TOB\d"', head):
+        raise InputError(f"{content.label}: is in Campbell's binary form. Convert it to TOA5.")
     elif is_zip(head) or head.startswith(_OLD_EXCEL):
         book = _workbook(content)
         if form.sheet is not None and form.sheet not in book.sheet_names:
@@ -179,7 +190,7 @@ def read_tables(
                 "Save it again as xlsx or CSV, without a password."
             ) from None
     if not fitting:
-        raise InputError("\n".join(map(str, unfit[:5])))
+        raise InputError("\n".join(map(str, unfit[:5])) or f"{path}: holds no samples.")
     if unfit and not is_record:  # whose groups each hold other channels
         feedback.warn(
             f"{path}: {len(unfit)} of its {len(unfit) + fitting} parts were passed over. "

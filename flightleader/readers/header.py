@@ -48,15 +48,23 @@ def plain_header(names: Sequence[str]) -> Header:
     return Header(list(names), [name_and_unit(name)[1] for name in names])
 
 
-def _is_campbell(rows: Rows) -> bool:
-    """TOA5 has four lines: the logger, the names, the units, and how each value was made."""
-    return len(rows) >= 4 and list(rows[0][:1]) == ["TOA5"]
+def _campbell_rows(rows: Rows) -> list[int]:
+    """TOA5 has four lines: the logger, the names, the units, and how each value was made.
+
+    The places of the last three. A spreadsheet may have put other lines among them.
+    """
+    first = next((x for x, cells in enumerate(rows) if list(cells[:1]) == ["TOA5"]), len(rows))
+    places = [place for place in range(first + 1, len(rows)) if any(rows[place])][:3]
+    if len(places) == 3 and any(_STARTS_AS_NUMBER.match(cell) for cell in rows[places[2]]):
+        places[2] -= 1  # the last line may be blank
+    return places if len(places) == 3 else []
 
 
 def best_header_row(rows: Rows, knows: Knows, strict_width: bool) -> tuple[tuple[int, ...], int]:
     """How much the likeliest row looks like a header, and its place."""
-    if _is_campbell(rows):
-        return (sum(map(knows, rows[1])), 1, len(rows[1])), 1
+    if campbell := _campbell_rows(rows):
+        names = rows[campbell[0]]
+        return (sum(map(knows, names)), 1, len(names)), campbell[0]
     best: tuple[tuple[int, ...], int] = ((0, 0, 0), 0)
     for place, cells in enumerate(rows):
         if best[0][0] > 1 and best[0][1] and place > best[1] + _LINES_PAST_BEST:
@@ -81,9 +89,10 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
 
 def header_at(rows: Rows, row: int, lines_above: Sequence[str]) -> Header:
     names = list(rows[row])
-    if _is_campbell(rows):
-        stated_units = [unit if unit not in ("TS", "RN", "") else None for unit in rows[2]]
-        return Header(names, [*stated_units, *[None] * len(names)][: len(names)], row, 4)
+    if campbell := _campbell_rows(rows):
+        stated_units = [x if x not in ("TS", "RN", "") else None for x in rows[campbell[1]]]
+        padded = [*stated_units, *[None] * len(names)][: len(names)]
+        return Header(names, padded, row, campbell[2] + 1)
     names[0] = re.sub(r"^#+\s*(?=\S)", "", names[0])
     units, first_data_row = plain_header(names).units, row + 1
     while first_data_row < len(rows) - 1 and not any(rows[first_data_row]):

@@ -1,7 +1,7 @@
 """High-rate load signals, from tables and OpenFAST output."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -138,6 +138,26 @@ def _load_channels(farm: Farm) -> dict[str, Wanted]:
     }
 
 
+class _Groups:
+    """A file's groups may follow each other, but not give one channel for the same time twice."""
+
+    def __init__(self) -> None:
+        self._spans: dict[tuple[str, str, str], dict[str | None, tuple[int, int]]] = {}
+
+    def add(self, table: FileTable, block: LoadBlock, channels: Iterable[str]) -> None:
+        first_us, last_us = int(block.time_us.min()), int(block.time_us.max())
+        for channel in channels:
+            spans = self._spans.setdefault((table.content.label, block.turbine, channel), {})
+            for group, (start_us, end_us) in spans.items():
+                if group != table.sheet and start_us < last_us and first_us < end_us:
+                    raise InputError(
+                        f"{table.content.label}: the groups {group!r} and {table.sheet!r} both "
+                        f"have {channel!r} for the same time. Choose in `inputs.loads.sheet`."
+                    )
+            start_us, end_us = spans.get(table.sheet, (first_us, last_us))
+            spans[table.sheet] = min(start_us, first_us), max(end_us, last_us)
+
+
 def read_load_blocks(
     farm: Farm, feedback: Feedback, paths: Sequence[Path] | None = None
 ) -> Iterator[LoadBlock]:
@@ -150,6 +170,7 @@ def read_load_blocks(
     channels = _load_channels(farm)
     wanted = {**names.TIME_COLUMNS, "turbine": names.TURBINE, **names.OPERATING_SIGNALS, **channels}
     reader = SourceReader(farm, "loads", wanted, feedback, farm.config.leaders)
+    groups = _Groups()
 
     def read(cells: Cells) -> Iterator[LoadBlock]:
         cells.require("time")
@@ -171,7 +192,10 @@ def read_load_blocks(
             for part in rows.partition_by("turbine"):
                 samples = {name: part[name].to_numpy(writable=True) for name in cells.number_names}
                 time_us = part["time"].to_physical().to_numpy(writable=True)
-                yield LoadBlock(part["turbine"][0], time_us, samples)
+                block = LoadBlock(part["turbine"][0], time_us, samples)
+                if isinstance(cells.table, ArrayTable):
+                    groups.add(cells.table, block, samples.keys() & channels.keys())
+                yield block
 
     yield from reader.read("Reading load signals", paths, read)
 
@@ -224,18 +248,26 @@ def read_record(
     wanted = {**names.TIME_COLUMNS, "turbine": Wanted(is_number=False)}
     columns = ColumnMap(wanted | dict.fromkeys(channels, Wanted()))
     parts: list[list[pl.Series]] = []
-    labels, values, fills = set(), 0, Counter[str]()
+    sheets: dict[str, str | None] = {}  # by the label of each table that has the channels
+    values, fills = 0, Counter[str]()
 
-    def read(table: FileTable) -> Iterator[tuple[str, list[pl.Series]]]:
-        cells = Cells(table, columns, form, feedback, strict=True, finds_fills=True)
-        yield from ((table.label, part) for part in _record_parts(cells, channels))
+    def read(table: FileTable) -> Iterator[list[pl.Series]]:
+        own = {x: Wanted((x.removeprefix(f"{table.sheet}/"),)) for x in channels if table.sheet}
+        own_columns = ColumnMap({**columns.wanted, **own})
+        cells = Cells(table, own_columns, form, feedback, strict=True, finds_fills=True)
+        for part in _record_parts(cells, channels):
+            sheets[table.label] = table.sheet
+            yield part
         fills.update(cells.fills)
 
-    for label, part in read_tables(path, form, columns.knows(), "", read, feedback):
-        labels.add(label)
+    for part in read_tables(path, form, columns.knows(), "", read, feedback):
         values += len(part) * len(part[0])
-        if len(labels) > 1:
-            raise InputError(f"{path}: holds more than one record. Give each in a file of its own.")
+        if len(sheets) > 1:
+            sheet = next(filter(None, sheets.values()), None)
+            choose = f", or name one as in `--channel '{sheet}/{channels[0]}'`" if sheet else ""
+            raise InputError(
+                f"{path}: holds more than one record. Give each in a file of its own{choose}."
+            )
         if values > MAX_RECORD_VALUES:
             raise InputError(
                 f"{path}: has over {MAX_RECORD_VALUES:,} values, the limit for one record. Ask "

@@ -16,7 +16,7 @@ from flightleader.readers import names
 from flightleader.readers.alarms import read_alarms
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
-from flightleader.readers.merging import PARTS, whole_windows
+from flightleader.readers.merging import IS_PART, whole_windows
 from flightleader.readers.numbers import MISSING
 from flightleader.readers.scales import in_our_units
 from flightleader.readers.source import SourceReader
@@ -66,8 +66,8 @@ def _parts_of_a_window(rows: pl.DataFrame) -> int:
     """More than 1 if the rows come at a steady step of whole seconds that divides a window."""
     if (rows["time"].to_physical() % WINDOW_US).max() == 0:
         return 1
-    own = rows.select("series", pl.col("time").to_physical()).sort("series", "time")
-    steps_us = own.select(pl.col("time").diff().over("series")).to_series().drop_nulls()
+    steps_us = rows.group_by("series").agg(pl.col("time").to_physical().sort().diff())["time"]
+    steps_us = steps_us.explode().drop_nulls()
     steps_s = steps_us.filter(steps_us > 0).to_numpy() / 1e6
     usual_s = float(np.quantile(steps_s, 0.25)) if len(steps_s) else 0
     step_s = min(_STEPS_S, key=lambda each: abs(each - usual_s))
@@ -96,10 +96,10 @@ def _longer_period_min(rows: pl.DataFrame) -> int | None:
 def window_rows(reader: SourceReader, source: WindowSource, cells: Cells) -> Iterator[pl.DataFrame]:
     """Rows under our column names, with `time` at the start of their window.
 
-    SCADA rows that are only a part of their window have the column PARTS, and a time within it.
+    SCADA rows that are only a part of their window have the column IS_PART, and a time within it.
     """
     cells.require("time")
-    is_long = "tag" in cells.places
+    is_long, is_part = "tag" in cells.places, pl.lit(True).alias(IS_PART)
     times, ends_period, parts = reader.times(cells), source.stamp == "end", 1
     for number, chunk in enumerate(cells.chunks()):
         rows = cells.numbers(chunk).with_columns(reader.turbines(cells, chunk))
@@ -118,7 +118,7 @@ def window_rows(reader: SourceReader, source: WindowSource, cells: Cells) -> Ite
             parts = max(parts, _parts_of_a_window(rows))
         rows = rows.drop("series")
         if parts > 1:
-            yield _within_windows(rows, parts, ends_period).with_columns(pl.lit(parts).alias(PARTS))
+            yield _within_windows(rows, parts, ends_period).with_columns(is_part)
             continue
         rows = _on_grid(cells.table, rows)
         if number == 0 and (period_min := _longer_period_min(rows)):
@@ -130,7 +130,7 @@ def window_rows(reader: SourceReader, source: WindowSource, cells: Cells) -> Ite
                 raise InputError(message)
             reader.feedback.warn(message)  # a campaign may keep one window in every hour
         rows = rows.with_columns(pl.col("time") - pl.duration(seconds=WINDOW_S * ends_period))
-        yield rows.with_columns(pl.lit(len(cells.places)).alias(PARTS)) if is_long else rows
+        yield rows.with_columns(is_part) if is_long else rows
 
 
 def _statuses(table: FileTable, rows: pl.DataFrame, source: ScadaSource) -> pl.Series:

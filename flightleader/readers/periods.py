@@ -10,6 +10,11 @@ from flightleader.readers.source import SourceReader
 from flightleader.readers.table import LINE
 from flightleader.schema.table import TIME
 
+_DURATIONS = tuple(
+    f"{word} {unit}".strip()
+    for word in ("duration", "dauer", "downtime", "length")
+    for unit in ("", "s", "sec", "seconds", "min", "minutes", "h", "hours")
+)
 PERIOD_COLUMNS = {
     "turbine": Wanted((*names.TURBINE.aliases, "turbine_num", "StationId"), is_number=False),
     "start": Wanted(
@@ -17,7 +22,7 @@ PERIOD_COLUMNS = {
         is_number=False,
     ),
     "end": Wanted(("Timestamp end", "end_time", "time_off"), is_number=False),
-    "duration": Wanted(("dauer", "downtime", "length"), is_number=False),
+    "duration": Wanted(_DURATIONS[1:], is_number=False),
     "date": names.TIME_COLUMNS["date"],
 }
 
@@ -35,7 +40,13 @@ class Periods:
         self._reader, self._cells, self._noun = reader, cells, noun
         self._starts = reader.times(cells, "start")
         self._ends = reader.times(cells, "end") if "end" in cells.places else None
-        self._by_duration = by_duration and "duration" in cells.places and self._ends is None
+        place, titles = cells.places.get("duration"), cells.table.header.names
+        self._by_duration = (
+            by_duration
+            and self._ends is None
+            and place is not None
+            and ("duration" in reader.source.columns or not reader.ignores(titles[place]))
+        )
         self.has_ends = self._by_duration or self._ends is not None
 
     def read(self, chunk: pl.DataFrame) -> pl.DataFrame:

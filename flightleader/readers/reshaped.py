@@ -101,6 +101,10 @@ class LongTable(_Reshaped):
         added = dict.fromkeys([*templates, *["turbine"] * names_turbines])
         super().__init__(real, list(range(len(real.header.names))), added)
 
+    @property
+    def templates_met(self) -> set[str]:
+        return {template for template, _ in self._meant.values()}
+
     def _meanings(self, tags: pl.Series) -> pl.DataFrame:
         for tag in set(tags.drop_nulls().unique()) - self._meant.keys():
             fits = [(x, name) for x in self._templates if (name := turbine_in(x, tag)) is not None]

@@ -1,6 +1,6 @@
 """SCADA against physics: whether power, wind and direction can be in the units that they claim."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 from flightleader.base.clock import DAY_US
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed
 from flightleader.config.farm import Farm
 from flightleader.models.features import rated_wind_m_s
 
@@ -18,7 +19,8 @@ _FOLLOWS = 0.7  # the rank correlation of wind and power, in a turbine that runs
 _CLOSE = 1.4  # power curves and anemometers differ by less than this factor from an ideal rotor
 # Beyond these shares of the ideal power, no derating or error of the anemometer explains it.
 _LEAST_SHARE, _MOST_SHARE = 0.2, 5.0
-_POWER_UNITS = {"MW": 1e3, "W": 1e-3}
+_SURELY_RUNS = 0.4  # of the rated wind, which is above every cut-in
+_UNHINDERED = 0.7  # a quantile above the windows with a start, a stop or a derating
 _KM_H, _MOST_WIND_RATIO = 3.6, 1.7  # knots and mph are further off than that, and too alike
 _DAYS_TO_TURN = 3  # no nacelle stays within 7° of north for so long
 
@@ -29,6 +31,7 @@ class _Unit(NamedTuple):
 
 
 _AS_IT_IS = _Unit("", 1.0)
+_POWER_UNITS = (_Unit("MW", 1e3), _Unit("W", 1e-3))
 
 
 def _refuse(farm: Farm, signal: str, finding: str) -> InputError:
@@ -38,44 +41,70 @@ def _refuse(farm: Farm, signal: str, finding: str) -> InputError:
     )
 
 
-def _running(farm: Farm, rows: pl.DataFrame) -> pl.DataFrame | None:
-    """Power and wind over their rated values, if the one follows the other."""
+def _running(farm: Farm, rows: pl.DataFrame) -> pl.DataFrame:
+    """Power and wind over their rated values, in the windows that have some of both."""
     if not (farm.has_turbine and {"power_mean", "wind_speed_mean"} <= set(rows.columns)):
-        return None
-    types = {name: farm.type_of(name) for name in farm.layout.turbines}
-    rated = {
-        "power_mean": {name: each.rated_power_kw for name, each in types.items()},
-        "wind_speed_mean": {name: float(rated_wind_m_s(each)) for name, each in types.items()},
-    }
+        return pl.DataFrame(schema={"turbine": str, "power": float, "wind": float})
+    types = {name: farm.type_of(name) for name in rows["turbine"].unique()}
+    rated_kw = {name: each.rated_power_kw for name, each in types.items()}
+    rated_m_s = {name: rated_wind_m_s(each) for name, each in types.items()}
     shares = rows.select(
-        pl.col(column) / pl.col("turbine").replace_strict(values)
-        for column, values in rated.items()
+        "turbine",
+        power=pl.col("power_mean") / pl.col("turbine").replace_strict(rated_kw),
+        wind=pl.col("wind_speed_mean") / pl.col("turbine").replace_strict(rated_m_s),
     )
-    shares = shares.rename({"power_mean": "power", "wind_speed_mean": "wind"}).drop_nulls()
-    shares = shares.filter(pl.col("power") > 0, pl.col("wind") > 0.4)
-    if shares.height < _FEWEST_ROWS:
-        return None
-    follows = shares.select(pl.corr("power", "wind", method="spearman")).item()
-    return shares if follows > _FOLLOWS else None
+    return shares.filter(pl.col("power") > 0, pl.col("wind") > _SURELY_RUNS)
+
+
+def _follows(running: pl.DataFrame) -> bool:
+    if running.height < _FEWEST_ROWS:
+        return False
+    return bool(running.select(pl.corr("power", "wind", method="spearman")).item() > _FOLLOWS)
+
+
+def _of_ideal(running: pl.DataFrame, quantile: float = _UNHINDERED) -> float:
+    ideal = np.minimum(running["wind"].to_numpy() ** 3, 1)
+    return float(np.quantile(running["power"].to_numpy() / ideal, quantile))
+
+
+def _fitting(share: float) -> _Unit | None:
+    if _LEAST_SHARE < share < _MOST_SHARE:
+        return _AS_IT_IS
+    return next((x for x in _POWER_UNITS if 1 / _CLOSE < share * x.factor < _CLOSE), None)
 
 
 def _power_unit(farm: Farm, rows: pl.DataFrame) -> _Unit | None:
-    if (running := _running(farm, rows)) is None:
+    if not _follows(running := _running(farm, rows)):
         return None
-    share = float(np.quantile(running["power"] / (running["wind"] ** 3).clip(0, 1), 0.7))
-    if _LEAST_SHARE < share < _MOST_SHARE:
-        return _AS_IT_IS
-    for name, factor in _POWER_UNITS.items():
-        if 1 / _CLOSE < share * factor < _CLOSE:
-            return _Unit(name, factor)
+    if unit := _fitting(share := _of_ideal(running)):
+        return unit
     if share < 1 and float(np.quantile(running["power"], 0.99)) > _LEAST_SHARE:
         return _AS_IT_IS  # the power is sound at times, so the wind is in doubt
     finding = f"the SCADA's power is {share:.2g} times what this rotor makes in such wind, in kW."
     raise _refuse(farm, "power", finding)
 
 
+def _own_power_units(farm: Farm, rows: pl.DataFrame) -> dict[str, _Unit]:
+    """Turbines of two makers may share a file."""
+    parts = _running(farm, rows).partition_by("turbine")
+    units = {own["turbine"][0]: _fitting(_of_ideal(own)) for own in parts if _follows(own)}
+    return {turbine: unit for turbine, unit in units.items() if unit}
+
+
+def _doubt_about_power(farm: Farm, rows: pl.DataFrame) -> str | None:
+    """For rows that are too few, or too near to rated power, to prove a unit."""
+    if (running := _running(farm, rows)).height:
+        low, high = (_fitting(_of_ideal(running, quantile)) for quantile in (0.25, 1))
+        if low and low.name and high != _AS_IT_IS:
+            return (
+                f"The SCADA's power looks like {low.name}, but too little of it follows the wind "
+                "to be sure, so it is read as kW. Give its `unit` in `inputs.scada.columns`."
+            )
+    return None
+
+
 def _wind_unit(farm: Farm, rows: pl.DataFrame) -> _Unit | None:
-    if (running := _running(farm, rows)) is None:
+    if not _follows(running := _running(farm, rows)):
         return None
     part_load = running.filter(pl.col("power").is_between(0.1, 0.8))
     if part_load.height < _FEWEST_ROWS:
@@ -106,25 +135,76 @@ def _direction_unit(_: Farm, rows: pl.DataFrame) -> _Unit | None:
 _JUDGES = {"power": _power_unit, "wind_speed": _wind_unit, "nacelle_direction": _direction_unit}
 
 
+def _with_setpoint(farm: Farm, rows: pl.DataFrame, factor: pl.Expr) -> pl.DataFrame:
+    """A setpoint shares the power's unit if that brings it nearer to the rating."""
+    if "power_setpoint_mean" not in rows.columns:
+        return rows
+    rated_kw = {name: farm.type_of(name).rated_power_kw for name in rows["turbine"].unique()}
+    share = pl.max("power_setpoint_mean").over("turbine") / pl.col("turbine").replace_strict(
+        rated_kw
+    )
+    own = pl.when((share * factor).log().abs() < share.log().abs()).then(factor).otherwise(1)
+    return rows.with_columns(pl.col("^power_setpoint_(mean|std|min|max)$") * own)
+
+
+def _converted(
+    farm: Farm,
+    rows: pl.DataFrame,
+    signal: str,
+    usual: _Unit,
+    own: Mapping[str, _Unit],
+    feedback: Feedback,
+) -> pl.DataFrame:
+    units = {turbine: own.get(turbine, usual) for turbine in rows["turbine"].unique().sort()}
+    for name in sorted({unit.name for unit in units.values()} - {""}):
+        turbines = [turbine for turbine, unit in units.items() if unit.name == name]
+        whose = f" of {listed(turbines)}" if len(turbines) < len(units) else ""
+        feedback.warn(
+            f"The SCADA's {signal}{whose} fits physics only in {name}, and is read so. To "
+            "confirm that, give its `unit` in `inputs.scada.columns`."
+        )
+    if not any(unit.name for unit in units.values()):
+        return rows
+    factor = pl.col("turbine").replace_strict({x: unit.factor for x, unit in units.items()})
+    rows = rows.with_columns(pl.col(f"^{signal}_(mean|std|min|max)$") * factor)
+    return _with_setpoint(farm, rows, factor) if signal == "power" else rows
+
+
 def _in_our_unit(
     farm: Farm, signal: str, chunks: Iterable[pl.DataFrame], feedback: Feedback
 ) -> Iterator[pl.DataFrame]:
-    """A chunk that can't tell, as in a calm, goes with the one before it, or else the next."""
-    unit, waiting = None, list[pl.DataFrame]()
-    columns = pl.col(f"^{signal}_(mean|std|min|max)$")
+    """A chunk that can't tell, as in a calm, goes with the one before it, or else the next ones."""
+    judge, unit, own = _JUDGES[signal], None, dict[str, _Unit]()
+    waiting, judged_rows = list[pl.DataFrame](), 0
+
+    def together() -> pl.DataFrame:
+        columns = pl.col("^(time|turbine|(power|wind_speed|nacelle_direction)_mean)$")
+        return pl.concat([each.select(columns) for each in waiting], how="diagonal")
+
+    def released() -> Iterator[pl.DataFrame]:
+        is_open = signal == "power" and not (unit or own)
+        if is_open and (doubt := _doubt_about_power(farm, together())):
+            feedback.warn(doubt)
+        while waiting:
+            yield _converted(farm, waiting.pop(0), signal, unit or _AS_IT_IS, own, feedback)
+
     for chunk in chunks:
+        if f"{signal}_mean" not in chunk.columns and not waiting:
+            yield _converted(farm, chunk, signal, unit or _AS_IT_IS, own, feedback)
+            continue
         waiting.append(chunk)
-        unit = _JUDGES[signal](farm, chunk) or unit
-        if unit or sum(map(len, waiting)) > _MOST_WAITING_ROWS:
-            if unit and unit.name:
-                feedback.warn(
-                    f"The SCADA's {signal} fits physics only in {unit.name}, and is read so. To "
-                    "confirm that, give its `unit` in `inputs.scada.columns`."
-                )
-                waiting = [each.with_columns(columns * unit.factor) for each in waiting]
-            yield from waiting
-            waiting = []
-    yield from waiting
+        rows, found = sum(map(len, waiting)), judge(farm, chunk)
+        if not (found or unit) and len(waiting) > 1 and rows >= 2 * judged_rows:
+            found, judged_rows = judge(farm, together()), rows  # small files tell it together
+        if found and found != unit:
+            unit, own = found, {}
+        if signal == "power":
+            own |= _own_power_units(farm, chunk)
+        if unit or rows > _MOST_WAITING_ROWS:
+            yield from released()
+    if waiting:
+        unit = judge(farm, together())
+        yield from released()
 
 
 def in_our_units(

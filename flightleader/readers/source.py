@@ -60,6 +60,7 @@ class SourceReader:
         self._unused: dict[str, None] = {}
         self._unmet: dict[str, UnfitTable] = {}
         self._met: set[str] = set()
+        self._absent_tags = {each.column for each in self._tags.values()}
         self._strangers: dict[str, str] = {}
         self._rows_placed = 0
 
@@ -120,12 +121,17 @@ class SourceReader:
         templates = [each.column for each in self._tags.values()]
         return LongTable(table, places["tag"], places["value"], templates)
 
+    def ignores(self, title: str) -> bool:
+        patterns = self.source.ignore_columns
+        return title in patterns or any(fnmatchcase(title, pattern) for pattern in patterns)
+
     def _note_columns(self, cells: Cells) -> None:
         self._met.update(cells.places)
-        used, patterns = set(cells.places.values()), self.source.ignore_columns
+        if isinstance(cells.table, LongTable):
+            self._absent_tags -= cells.table.templates_met
+        used = set(cells.places.values())
         for place, name in enumerate(cells.table.header.names):
-            ignored = name in patterns or any(fnmatchcase(name, pattern) for pattern in patterns)
-            if name and place not in used and not ignored:
+            if name and place not in used and not self.ignores(name):
                 self._unused[name] = None
 
     def _conclude(self, whole_section: bool) -> None:
@@ -133,6 +139,11 @@ class SourceReader:
             if whole_section:
                 raise InputError(str(self._unmet[name]))
             self.feedback.warn(str(self._unmet[name]))
+        if self._absent_tags and whole_section:
+            self.feedback.warn(
+                f"No row has a tag like {listed(sorted(self._absent_tags))}. Correct "
+                f"`{self.setting}tags`."
+            )
         if self._strangers:
             message = (
                 f"{next(iter(self._strangers.values()))}: the layout has no turbine "

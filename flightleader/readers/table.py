@@ -12,10 +12,18 @@ from flightleader.readers.header import Header
 
 LINE = "line"
 CHUNK_CELLS = 4_000_000
+MAX_COLUMNS = 20_000  # past a worksheet's; finding the header among more takes minutes
 
 
 class UnfitTable(InputError):
     """Not the kind of table that was looked for. One among others in an archive is passed over."""
+
+
+def check_width(label: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{label}: has over {MAX_COLUMNS:,} columns, the limit. Export fewer, or split it."
+        )
 
 
 class FileTable(ABC):
@@ -24,6 +32,7 @@ class FileTable(ABC):
     guessed_encoding = False
 
     def __init__(self, content: Content, header: Header, sheet: str | None = None) -> None:
+        check_width(content.label, len(header.names))
         self.content, self.header, self.sheet = content, header, sheet
         self.label = content.label if sheet is None else f"{content.label}, sheet {sheet!r}"
         self._notes: dict[str, tuple[int, str]] = {}

@@ -182,7 +182,7 @@ class TimeReader:
     def _from_numbers(self, chunk: pl.DataFrame, cells: pl.Series) -> pl.DataFrame:
         text = texts(cells.to_physical())
         values = text.str.replace(",", ".").cast(pl.Float64, strict=False)
-        usual = float(np.median(values.drop_nulls().to_numpy()))
+        usual = float(np.median(values.drop_nulls().to_numpy())) if values.count() else 0.0
         if any(FIRST_YEAR <= usual / 10**digits <= LAST_YEAR for digits in (4, 8, 10)):
             return self._from_text(chunk, text)
         self._check_read(chunk, text, values)

@@ -117,7 +117,7 @@ def test_spellings_of_one_time(read, stamp):
         (series(["2024-02-30 00:00"]), "line 2, column 'time'.*not a date"),
         (series(["01/02/2024 00:00"]), "inputs.scada.date_order"),
         (series(["24-01-13 00:00"]), "inputs.scada.date_order"),
-        (series(f"2024-01-01 00:0{n}" for n in range(9)), "line 3.*60 s apart"),
+        (series(f"2024-01-01 00:{7 * n:02}" for n in range(9)), "line 3.*420 s apart"),
         (series(f"2024-01-01 {n:02}:00" for n in range(24)), "60 minutes apart"),
         ("time,power\n2024-01-01,1\n", "inputs.scada.turbine`"),
     ],

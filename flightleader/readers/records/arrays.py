@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from flightleader.readers.header import Header, name_and_unit, squeezed
 from flightleader.readers.table import CHUNK_CELLS, FileTable, UnfitTable, numbered
 
 MAX_RECORD_BYTES = 512 * MB  # of the formats that are read whole
+MAX_MATRIX_CHANNELS = 2000  # a matrix with more on its shorter side is an image or a field
 _TIME_NAMES = ("time", "t", "times", "timestamp", "datetime", "timeutc", "zeit")
 _RATE_NAMES = ("fs", "samplerate", "samplingrate", "samplingfrequency", "ratehz")
 _STEP_NAMES = ("dt", "timestep", "deltat", "wfincrement")
@@ -22,6 +24,7 @@ class Channel(NamedTuple):
     name: str  # after the names of what holds it, with slashes between
     unit: str | None
     values: Any  # whatever has a length and gives an array for a slice
+    step_s: float | None = None  # if the file states it
 
     @property
     def is_time(self) -> bool:
@@ -42,6 +45,11 @@ class EvenTimes(NamedTuple):
             return pl.Series(seconds)
         moments = self.origin + np.rint(seconds * 1e6).astype("timedelta64[us]")
         return pl.Series(moments).dt.replace_time_zone("UTC")
+
+
+def check_size(path: Path) -> None:
+    if path.stat().st_size > MAX_RECORD_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_RECORD_BYTES // MB} MB. Split it.")
 
 
 def step_in(properties: Mapping[str, Any]) -> float | None:
@@ -87,6 +95,8 @@ class ArrayTable(FileTable):
             return pl.Series(
                 [x.decode(errors="replace") if isinstance(x, bytes) else x for x in values]
             )
+        if values.dtype.kind == "M":  # TDMS's stamps, which are in UTC
+            return pl.Series(values.astype("datetime64[us]")).dt.replace_time_zone("UTC")
         return pl.Series(values.astype(values.dtype.newbyteorder("=")))
 
     def chunks(self, places: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -103,18 +113,34 @@ class ArrayTable(FileTable):
             yield numbered(columns, start + 1)
 
 
-def tables_of(
-    content: Content, channels: Iterable[Channel], step_s: float | None
-) -> list[FileTable]:
-    """Channels of equal length belong together, unless their group has a time of its own."""
+def step_of(name: str, steps_s: Mapping[str, float | None]) -> float | None:
+    """Its own, or that of the nearest group around it, or else the only one in the file."""
+    for place in (name, *(str(x).removeprefix(".") for x in PurePosixPath(name).parents)):
+        if step_s := steps_s.get(place):
+            return step_s
+    stated = set(steps_s.values()) - {None}
+    return stated.pop() if len(stated) == 1 else None
+
+
+def tables_of(content: Content, channels: Iterable[Channel]) -> list[FileTable]:
+    """Channels of equal length and step belong together, unless groups have times of their own
+    or repeat a name.
+    """
     every, groups = list(channels), defaultdict(list)
-    timed = {each.name.rpartition("/")[0] for each in every if each.is_time}
-    for each in every:
-        holder = each.name.rpartition("/")[0]
-        groups[holder if holder in timed and len(timed) > 1 else "", len(each.values)].append(each)
+    paths = [each.name.rpartition("/") for each in every]
+    counts = Counter("time" if x.is_time else y[2] for x, y in zip(every, paths, strict=True))
+    is_split = max(counts.values(), default=0) > 1
+    timed = {x.name.rpartition("/")[0] for x in every if x.is_time}
+    for each, (holder, _, last) in zip(every, paths, strict=True):
+        is_apart = is_split and (holder in timed or counts[last] > 1)
+        groups[holder if is_apart else "", len(each.values), each.step_s].append(each)
     if not groups:
         raise UnfitTable(f"{content.label}: holds no vector of numbers. Save each channel as one.")
-    return [
-        ArrayTable(content, own, EvenTimes(count, step_s) if step_s else None, holder or None)
-        for (holder, count), own in groups.items()
-    ]
+    clocks = [each for each in every if each.is_time]
+    tables: list[FileTable] = []
+    for (holder, count, step_s), own in groups.items():
+        if len(clocks) == 1 and not any(x.is_time for x in own) and len(clocks[0].values) == count:
+            own.append(clocks[0])
+        times = EvenTimes(count, step_s) if step_s else None
+        tables.append(ArrayTable(content, own, times, holder or None))
+    return tables

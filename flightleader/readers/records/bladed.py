@@ -1,7 +1,6 @@
 """Bladed's output: a .%NN file that describes the .$NN file beside it."""
 
 import re
-import shlex
 from collections import defaultdict
 from pathlib import Path
 
@@ -9,8 +8,8 @@ import numpy as np
 
 from flightleader.base.errors import InputError
 from flightleader.readers.files import Content
-from flightleader.readers.records.arrays import MAX_RECORD_BYTES, ArrayTable, Channel, EvenTimes
-from flightleader.readers.table import FileTable
+from flightleader.readers.records.arrays import ArrayTable, Channel, EvenTimes, check_size
+from flightleader.readers.table import FileTable, UnfitTable
 
 # Bladed writes SI units by their dimensions: force, length, time, angle and power.
 _UNITS = {
@@ -22,17 +21,26 @@ _UNITS = {
     "A": "rad",
     "A/T": "rad/s",
     "P": "W",
+    "F/LL": "Pa",
+    "T": "s",
+    "N": "-",
 }
+# Only these begin an entry, as a list of bare names such as MXT may go on in the next line.
+_KEYWORD = (
+    "FILE|ACCESS|FORM|RECL|FORMAT|CONTENT|CONFIG|NDIMENS|DIMENS|GENLAB|VARIAB|VARUNIT|VAROFFSET|"
+    "VARSCALE|AXISLAB|AXIUNIT|AXIMETH|AXIVAL|AXITICK|MIN|STEP|NVARS|HEADREC|ULOADS"
+)
 _TYPES = {"R*4": "<f4", "R*8": "<f8", "I*4": "<i4"}
 
 
 def _entries(text: str) -> dict[str, list[str]]:
     """By keyword, its words. A list may go on in the next lines. The statistics are left out."""
     entries: dict[str, list[str]] = defaultdict(list)
-    for keyword, rest in re.findall(r"(?ms)^([A-Z]{3,})\b(.*?)(?=^[A-Z]{3,}\b|\Z)", text):
-        if keyword == "NVARS":
+    _, *pieces = re.split(rf"(?m)^({_KEYWORD})\b", text)
+    for keyword, rest in zip(pieces[::2], pieces[1::2], strict=True):
+        if keyword == "ULOADS":
             break
-        entries[keyword] = shlex.split(rest) if keyword != "FILE" else []
+        entries[keyword] = ["".join(word) for word in re.findall(r"'([^']*)'|(\S+)", rest)]
     return entries
 
 
@@ -42,12 +50,11 @@ def bladed_tables(content: Content, path: Path) -> list[FileTable]:
     if not (described.is_file() and data.is_file()):
         raise InputError(f"{content.label}: needs both {described.name} and {data.name}, unpacked.")
     entries = _entries(described.read_text(encoding="latin-1"))
-    if (
-        entries["AXISLAB"] != ["Time"]
-        or not entries["STEP"]
-        or data.stat().st_size > MAX_RECORD_BYTES
-    ):
-        raise InputError(f"{described}: is not a Bladed time series of up to 512 MB.")
+    if entries["AXISLAB"] != ["Time"] or not entries["STEP"]:
+        raise UnfitTable(f"{described}: is not a time series with an even step. Name another.")
+    if entries["VARSCALE"] or entries["VAROFFSET"]:
+        raise InputError(f"{described}: its values are scaled. Export them from Bladed as text.")
+    check_size(data)
     *shape, steps = map(int, entries["DIMENS"])
     stations = entries["AXITICK"] or [f"{float(value):.4g}" for value in entries["AXIVAL"]]
     if entries["ACCESS"] == ["D"]:
@@ -58,7 +65,7 @@ def bladed_tables(content: Content, path: Path) -> list[FileTable]:
     channels = [
         Channel(
             name.replace("/", " ") + (f" at {stations[station]}" if len(shape) > 1 else ""),
-            _UNITS.get(unit),
+            _UNITS.get(unit, unit),
             values[:, station, place],
         )
         for station in range(values.shape[1])

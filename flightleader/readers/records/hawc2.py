@@ -9,7 +9,7 @@ import numpy as np
 
 from flightleader.base.errors import InputError
 from flightleader.readers.files import Content
-from flightleader.readers.records.arrays import MAX_RECORD_BYTES, ArrayTable, Channel, EvenTimes
+from flightleader.readers.records.arrays import ArrayTable, Channel, EvenTimes, check_size
 from flightleader.readers.table import FileTable
 
 _SIZES = re.compile(r"Scans\s+Channels.*\n\s*(\d+)\s+(\d+)\s+(\S+)\s+(BINARY|ASCII)", re.IGNORECASE)
@@ -33,8 +33,9 @@ def hawc2_tables(content: Content, path: Path) -> list[FileTable]:
     if not (described and data):
         raise InputError(f"{content.label}: needs its .dat file beside it, and unpacked.")
     text = described.read_text(encoding="latin-1")
-    if not (sizes := _SIZES.search(text)) or data.stat().st_size > MAX_RECORD_BYTES:
-        raise InputError(f"{described}: is not HAWC2's ASCII or binary output of up to 512 MB.")
+    if not (sizes := _SIZES.search(text)):
+        raise InputError(f"{described}: is not HAWC2's ASCII or binary output. Write one of those.")
+    check_size(data)
     scans, count, length_s = int(sizes[1]), int(sizes[2]), float(sizes[3])
     lines = re.findall(r"(?m)^ *\d+ {2,}\S.*$", text[sizes.end() :])[:count]
     if sizes[4].upper() == "BINARY":

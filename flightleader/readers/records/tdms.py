@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 from nptdms import TdmsFile
 
 from flightleader.readers.files import Content
 from flightleader.readers.records.arrays import ArrayTable, Channel, EvenTimes
 from flightleader.readers.table import FileTable
 
-_EARLIEST = np.datetime64(
-    "1980-01-01", "us"
-)  # LabVIEW writes 1904 for a start that it doesn't know
+# LabVIEW writes 1904 for a start that it doesn't know.
+_EARLIEST = np.datetime64("1980-01-01", "us")
 
 
 def _times(channel: Any) -> EvenTimes | None:
@@ -40,4 +40,8 @@ def tdms_tables(content: Content, path: Path) -> Iterator[FileTable]:
                 is_timed = any(channel.is_time for channel, _ in pairs)
                 for times in [None] if is_timed else dict.fromkeys(times for _, times in pairs):
                     own = [channel for channel, its in pairs if is_timed or its == times]
-                    yield ArrayTable(content, own, times, group.name)
+                    table = ArrayTable(content, own, times, group.name)
+                    if file.file_status.incomplete_final_segment:
+                        last = pl.Series([len(own[0].values)])
+                        table.note("the file is cut short, and is read as far as it goes", last)
+                    yield table
