@@ -7,6 +7,7 @@ nav:
   - Tutorials: [tutorials/first-ranking.md, tutorials/going-live.md]
   - How-to:
       - how-to/add-an-export.md
+      - how-to/real-farms.md
       - how-to/flagged-gauge.md
       - how-to/retrain.md
       - how-to/without-gauges.md

@@ -85,7 +85,7 @@ def outcomes(scenarios: Iterable[Scenario]) -> list[Outcome]:
 def scores(rows: pl.DataFrame, *by: str) -> pl.DataFrame:
     """Errors and intervals are those of turbines without a gauge; the order is that of all."""
     truth, damage, estimated = pl.col("truth"), pl.col("damage"), ~pl.col("is_leader")
-    farm = [name for name in ("farm", "indicator") if name in rows.columns]
+    farm = [name for name in ("farm", "indicator", "turbine_type") if name in rows.columns]
     error, named = (damage / truth).filter(estimated), pl.col("probability_above_median") >= 0.9
     order = pl.corr(damage.rank(), truth.rank()).over(farm)
     return (

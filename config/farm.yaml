@@ -19,6 +19,17 @@ turbine:
   cut_in_m_s: 3.5
   # The wind speed at which it stops for a storm.
   cut_out_m_s: 25
+# Further types, under the names that the layout's `type` column gives them. A turbine without a
+# name there is of the `turbine` section. Each type needs leaders or simulations of its own.
+turbine_types:
+  V90:
+    rotor_diameter_m: 90
+    rated_power_kw: 2000
+    # This type's aeroelastic results, with the keys of `inputs.simulations`.
+    simulations: {files: [runs_v90]}
+    # By indicator, what this type was designed for, in place of `lifetime.indicators`.
+    designs:
+      tower_fa: {wind_class: IIA}
 
 # Where the turbines stand. The file's path alone will do, as in `layout: layout.csv`.
 layout:
@@ -28,6 +39,13 @@ layout:
 
 # The turbines with load sensors.
 leaders: [T01, T04]
+# For gauges that were fitted, moved or taken off. A leader that isn't named has them throughout.
+leader_periods:
+  T04:
+    # The first day (UTC) with gauges.
+    since: 2023-04-01
+    # The first day without.
+    until: 2025-10-01
 # When the turbines began to run: one date, or one for each, with `default` for the others.
 # A turbine has no damage and casts no wake before its own date. Remaining life needs it.
 commissioned: {default: 2016-05-01, T03: 2019-09-01}
@@ -51,6 +69,14 @@ indicators:
     valid_min: -12000
     # A load over this can only come from a faulty gauge.
     valid_max: 12000
+    # Corrections of one leader's gauge. They apply to stored loads and imported DELs too.
+    recalibrated:
+        # The leader.
+      - turbine: T01
+        # Its loads are multiplied by this, until its next entry.
+        factor: 0.96
+        # The first day (UTC) on which that holds. Without it, from the start.
+        since: 2024-06-01
   tower_fa:
     wohler_m: 4
     unit: kNm
@@ -111,7 +137,7 @@ inputs:
     # For a historian's rows of tag and value: from our name for a signal to its tag, in which
     # {turbine} stands for the turbine's name. Map `tag` and `value` under `columns`.
     tags: {}
-    # From the vendor's values in the `status` column to ours.
+    # From the vendor's values in the `status` column to ours, of which `curtailed` is one.
     status_values: {1: production, 4: parked}
   # The leaders' high-rate samples.
   loads:

@@ -33,6 +33,9 @@ def described_keys(example: Path) -> list[Key]:
     file, lines = read_yaml(example), example.read_text(encoding="utf-8").splitlines()
 
     def walk(node: yaml.Node, value: Any, place: tuple[str, ...]) -> Iterator[Key]:
+        if isinstance(node, yaml.SequenceNode) and isinstance(value, list):
+            for child, item in zip(node.value, value, strict=True):
+                yield from walk(child, item, place)
         for key, child in node.value if isinstance(node, yaml.MappingNode) else ():
             if not isinstance(value, BaseModel):
                 yield from walk(child, value[key.value], (*place, "NAME"))

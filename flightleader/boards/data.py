@@ -9,6 +9,8 @@ from typing import Any
 
 import polars as pl
 
+from flightleader.config.turbines import titled
+from flightleader.ledger.ranking import of_type
 from flightleader.ledger.settle import model_for
 from flightleader.models.bundle import IndicatorModel
 from flightleader.queries.results import Results
@@ -40,10 +42,21 @@ class IndicatorResults:
     ranking: pl.DataFrame
     totals: pl.DataFrame
     daily: pl.DataFrame
+    turbine_type: str | None = None
+
+    @property
+    def title(self) -> str:
+        return titled(self.name, self.turbine_type)
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         return self.ranking.to_dicts()
+
+    def own(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Those of this indicator, on the turbines of this type."""
+        return rows.filter(
+            pl.col("turbine").is_in(self.ranking["turbine"].implode()), indicator=self.name
+        )
 
     @property
     def is_ranked(self) -> bool:
@@ -92,12 +105,14 @@ class ReportData:
         return [
             IndicatorResults(
                 name,
-                model_for(results.farm, results.bundle, name),
-                results.ranking.filter(pl.col("indicator") == name),
-                results.totals.filter(pl.col("indicator") == name),
-                results.daily.filter(pl.col("indicator") == name),
+                model_for(fleet, results.bundle, name),
+                of_type(results.ranking, fleet).filter(indicator=name),
+                of_type(results.totals, fleet).filter(indicator=name),
+                of_type(results.daily, fleet).filter(indicator=name),
+                fleet.type_name,
             )
             for name in results.farm.config.indicators
+            for fleet in results.farm.by_type
         ]
 
     @cached_property
@@ -119,7 +134,7 @@ class ReportData:
 
     def _case_counts(self) -> list[pl.DataFrame]:
         if self.indicators:  # any one's totals have counted them already
-            totals = self.indicators[0].totals
+            totals = self.results.totals.filter(indicator=self.indicators[0].name)
             return [
                 totals.select("turbine", load_case=pl.lit(case), windows=f"windows_{case}")
                 for case in LOAD_CASES

@@ -5,6 +5,7 @@ import polars as pl
 CAUSES = {
     "wakes": ("partial_wake", "full_wake"),
     "starts and stops": ("startup", "shutdown", "emergency"),
+    "running curtailed": ("curtailed",),
     "running in free wind": ("free_stream",),
     "less rest, or higher loads at rest": ("parked",),
     "loads imputed for gaps in its data": ("unknown",),

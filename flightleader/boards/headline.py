@@ -115,7 +115,7 @@ def _naming(indicator: IndicatorResults, named: Sequence[Row]) -> Headline:
         )
     excesses = excess_by_cause(indicator.totals)
     return Headline(
-        indicator.name,
+        indicator.title,
         listed(names),
         [_finding(indicator, row, excesses[row["turbine"]]) for row in first],
         notes + _slight_excesses(indicator, named),
@@ -124,7 +124,7 @@ def _naming(indicator: IndicatorResults, named: Sequence[Row]) -> Headline:
 
 
 def _naming_none(indicator: IndicatorResults) -> Headline:
-    name, rows, median = indicator.name, indicator.rows, indicator.median_damage
+    name, rows, median = indicator.title, indicator.rows, indicator.median_damage
     slight = _slight_excesses(indicator, [])
     if any(row["damage_high"] > (1 + _ALIKE_WITHIN) * median for row in rows):
         note = (
@@ -150,13 +150,13 @@ def headline(indicator: IndicatorResults) -> Headline:
             f"Some windows have neither a measurement nor an estimate{problem}. A total with "
             "holes would make a turbine look lightly loaded, so none is given for it."
         )
-        return Headline(indicator.name, "no ranking yet", notes=[note])
+        return Headline(indicator.title, "no ranking yet", notes=[note])
     if len(indicator.rows) == 1:
         (row,) = indicator.rows
         note = (
             f"{row['turbine']} is the only turbine. Its damage-equivalent load is "
             f"{_equivalent_load(row)}."
         )
-        return Headline(indicator.name, "nothing to compare", notes=[note])
+        return Headline(indicator.title, "nothing to compare", notes=[note])
     named = named_rows(indicator)
     return _naming(indicator, named) if named else _naming_none(indicator)

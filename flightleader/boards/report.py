@@ -55,7 +55,7 @@ def render_report(results: Results, *, pages: Sequence[PageMaker] = PAGES) -> st
         subtitle=f"{counted(len(data.turbines), 'turbine')} · {period}",
         pages=[page for make in pages if (page := make(data))],
         simulated=config.simulated,
-        indicators=list(config.indicators),
+        indicators=[each.title for each in data.indicators],
         turbines=data.turbines,
         first_turbine=next(iter(named + worst), None),
     )

@@ -153,7 +153,7 @@ def _results(farm: Farm, samples: Samples) -> dict[str, list[str]]:
 
     ranking = lacking(
         {
-            "`turbine`": config.turbine,
+            "`turbine`": farm.has_turbine,
             "`indicators`": config.indicators,
             "SCADA": "scada" in usable,
             "`leaders` with their loads or DELs (or simulations)": has_teacher,
@@ -185,7 +185,8 @@ def findings_of(farm_file: Path, feedback: Feedback) -> list[Finding]:
         farm = load_farm(farm_file)
     except InputError as error:
         return [Finding("error", "settings", line) for line in str(error).splitlines()]
-    sections = [name for name, source in farm.config.inputs if source]
+    sections = [name for name, source in farm.config.inputs if source and name != "simulations"]
+    sections += ["simulations"] * any(x.config.inputs.simulations for x in farm.by_type)
     found, samples = list(_settings(farm)), {}
     with feedback.step("Reading a sample of each input", len(sections)) as advance:
         for section in sections:
@@ -195,7 +196,7 @@ def findings_of(farm_file: Path, feedback: Feedback) -> list[Finding]:
     if "scada" in samples and samples["scada"].rows.height:
         texts = (*_scada(farm, samples["scada"]), *_timing(farm, samples))
         found += (Finding("warning", "inputs.scada", text) for text in texts)
-    if samples.keys() & {"scada", "loads", "dels"} and not farm.config.turbine:
+    if samples.keys() & {"scada", "loads", "dels"} and not farm.has_turbine:
         text = "`run` needs this section, with rotor_diameter_m and rated_power_kw."
         found.append(Finding("error", "turbine", text))
     found += _gauges(farm, samples)

@@ -51,8 +51,8 @@ def _chunks(
     farm: Farm, section: str, feedback: Feedback, paths: Sequence[Path] | None
 ) -> list[pl.DataFrame]:
     if section == "simulations":
-        rows = read_simulations(farm, feedback)
-        return [] if rows is None else [rows]
+        every = (read_simulations(fleet, feedback) for fleet in farm.by_type)
+        return [rows for rows in every if rows is not None]
     if section == "scada":  # for its faults: these are the columns of `health`
         list(read_scada_signals(farm, feedback, paths))
     read = _load_windows if section == "loads" else TABLE_INPUTS[section][1]

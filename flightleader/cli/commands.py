@@ -100,6 +100,11 @@ GROUPS = {
             "Give availability by time and by energy.",
             f"{_STORED} --by month",
         ),
+        "curtailment": Command(
+            "curtailment:curtailment",
+            "Give the hours of derated running, and the energy that they cost.",
+            f"{_STORED} --from 2025-03-01",
+        ),
         "health": Command("health:health", "Rate each component green, yellow or red.", _STORED),
         "costs": Command(
             "costs:costs", "Estimate the coming years' O&M cost.", f"costs.yaml --farm {_STORED}"

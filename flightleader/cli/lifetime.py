@@ -1,5 +1,7 @@
 """`flightleader lifetime` and `layout`."""
 
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,11 +14,13 @@ from flightleader.boards.wording import percent
 from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.config.inputs import LayoutSource
+from flightleader.config.turbines import titled
 from flightleader.lifetime.climate import layout_damage
 from flightleader.lifetime.design import usable_bundle
 from flightleader.pipeline.models import current_bundle
 from flightleader.queries.choices import selection
 from flightleader.queries.results import lifetime_rows
+from flightleader.readers.farm_file import with_types
 from flightleader.readers.layouts import read_layout
 
 _STEEP_M = 6
@@ -57,7 +61,7 @@ def layout(
     farm_file: FarmFile,
     store: StoreLocation,
     file: Annotated[
-        Path | None, typer.Option(help="Another layout of the same turbine type.")
+        Path | None, typer.Option(help="Another layout of the same turbine types.")
     ] = None,
     indicator: OnlyIndicator = None,
     as_json: AsJson = False,
@@ -73,15 +77,19 @@ def layout(
         )
     if file and not file.is_file():
         raise InputError(f"--file: {file} is not a file.")
-    positions = read_layout(file, LayoutSource(file=str(file))) if file else farm.layout
+    if file:
+        planned = with_types(farm.config, read_layout(file, LayoutSource(file=str(file))), file)
+        farm = replace(farm, layout=planned)
     bundle, rows, problems = current_bundle(opened), [], []
-    for name in [indicator] if indicator else farm.config.indicators:
+    for name, fleet in product([indicator] if indicator else farm.config.indicators, farm.by_type):
         try:
-            model = usable_bundle(farm, bundle, name)
+            model = usable_bundle(fleet, bundle, name)
             with feedback.step(f"Integrating {name} over the wind rose"):
-                rows += layout_damage(model, name, farm.turbine, positions, site).to_dicts()
+                rows += layout_damage(model, name, fleet.turbine, fleet.layout, site).to_dicts()
         except InputError as error:
-            problems.append(f"{name}: no expected damage can be given: {error}.")
+            problems.append(
+                f"{titled(name, fleet.type_name)}: no expected damage can be given: {error}."
+            )
     if not rows:
         raise InputError("\n".join(problems) or f"{farm.path}: has no `indicators`. Add one.")
     large_exponents = {n for n, each in farm.config.indicators.items() if each.wohler_m > _STEEP_M}

@@ -53,7 +53,7 @@ def print_cells(indicator: IndicatorResults, rows: Sequence[Mapping[str, str]]) 
     first = indicator.rows[0]
     unit = f", load in {first['unit']}" if first["unit"] else ""
     print_paragraph(
-        f"{indicator.name} (m = {first['wohler_m']:g}{unit}), relative to {indicator.reference}",
+        f"{indicator.title} (m = {first['wohler_m']:g}{unit}), relative to {indicator.reference}",
         "bold",
     )
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))

@@ -10,6 +10,7 @@ from flightleader.boards.ranges import ratio, span_of_values
 from flightleader.boards.wording import percent
 from flightleader.cli.options import FarmFile, OnlyIndicator, StoreLocation, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
+from flightleader.config.turbines import titled
 from flightleader.ledger.drift import drift, weekly_ratios
 from flightleader.models.bundle import Bundle
 from flightleader.queries import validation as facts
@@ -79,9 +80,10 @@ def validation(
     rows = [row for row in rows if indicator in (None, row.get("indicator", indicator))]
 
     def scores() -> None:
-        for name in dict.fromkeys(row["indicator"] for row in rows):
+        titles = [titled(row["indicator"], row.get("turbine_type")) for row in rows]
+        for name in dict.fromkeys(titles):
             title = f"{name}: held-out scores. Damage ratio is predicted ÷ measured"
-            in_use = (row for row in rows if row["indicator"] == name and row["chosen"])
+            in_use = (x for x, its in zip(rows, titles, strict=True) if its == name and x["chosen"])
             print_table([_readable_score(row) for row in in_use], title)
 
     def leaders() -> None:

@@ -41,7 +41,7 @@ def _load_farms(paths: list[Path]) -> dict[str, Farm]:
             raise InputError(
                 f"{farm.path}: another farm is named {farm.config.name!r} too. Rename one."
             )
-        _ = farm.turbine  # fails now if the section is missing
+        _ = farm.sizes  # fails now if the section is missing
         check_names(farm)
         check_rules(farm)
         for name, signal in farm.config.health.signals.items():

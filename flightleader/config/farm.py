@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from flightleader.base.arrays import Ints, Mask
 from flightleader.base.clock import midnight_us
 from flightleader.base.errors import InputError
 from flightleader.config.alarms import AlarmCode as AlarmCode
@@ -16,25 +20,14 @@ from flightleader.config.alerts import AlertSettings
 from flightleader.config.health import HealthSettings
 from flightleader.config.indicators import Indicator
 from flightleader.config.inputs import Inputs, LayoutSource
-from flightleader.config.layout import Layout
+from flightleader.config.layout import Layout, seen_from
 from flightleader.config.lifetime import LifetimeSettings
 from flightleader.config.reliability import ReliabilitySettings
 from flightleader.config.section import Section
+from flightleader.config.turbines import LeaderPeriod, NamedType, Sizes, TurbineArrays
+from flightleader.config.turbines import TurbineType as TurbineType
 
 EVERY_OTHER = "default"
-
-
-class TurbineType(Section):
-    rotor_diameter_m: float = Field(gt=0, le=500)
-    rated_power_kw: float = Field(gt=0, le=50_000)
-    cut_in_m_s: float = Field(default=3.5, ge=0)
-    cut_out_m_s: float = Field(default=25, gt=0)
-
-    @model_validator(mode="after")
-    def _cut_in_below_cut_out(self) -> Self:
-        if self.cut_in_m_s >= self.cut_out_m_s:
-            raise ValueError("cut_in_m_s must be below cut_out_m_s")
-        return self
 
 
 class Checks(Section):
@@ -58,8 +51,10 @@ class FarmConfig(Section):
     # Shown with every result, so that made-up data is never taken for a real farm's.
     simulated: bool = False
     turbine: TurbineType | None = None
+    turbine_types: dict[str, NamedType] = {}
     layout: LayoutSource
     leaders: list[str] = []
+    leader_periods: dict[str, LeaderPeriod] = {}
     # One date, or one for each turbine, where "default" stands for those that are not named.
     commissioned: date | dict[str, date] | None = None
     reference_turbine: str | None = None
@@ -92,6 +87,18 @@ class FarmConfig(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        if strangers := sorted(self.leader_periods.keys() - set(self.leaders)):
+            raise ValueError(f"`leader_periods` names {strangers[0]!r}; add it to `leaders` too")
+        for name, each in self.turbine_types.items():
+            if strangers := sorted(each.designs.keys() - self.lifetime.indicators.keys()):
+                raise ValueError(
+                    f"`turbine_types.{name}.designs` names {strangers[0]!r}; give it a design "
+                    "under `lifetime.indicators` too, such as its wind_class"
+                )
+        return self
+
 
 @dataclass(frozen=True)
 class Farm:
@@ -100,22 +107,86 @@ class Farm:
     config: FarmConfig
     layout: Layout
     path: Path  # of farm.yaml; other paths are relative to its folder
+    type_name: str | None = None  # if this is one type of a farm that has several
+
+    @cached_property
+    def _data_sheets(self) -> dict[str, TurbineType]:
+        sheets = {name: each.data_sheet() for name, each in self.config.turbine_types.items()}
+        return ({EVERY_OTHER: self.config.turbine} if self.config.turbine else {}) | sheets
+
+    @cached_property
+    def type_names(self) -> dict[str, str]:
+        """By turbine. Without `turbine_types`, the layout's column is only a description."""
+        named = self.layout.types if self.config.turbine_types else ()
+        return dict(zip(self.layout.turbines, named or repeat(EVERY_OTHER), strict=False))
 
     @property
-    def turbine(self) -> TurbineType:
-        if self.config.turbine is None:
+    def has_turbine(self) -> bool:
+        return bool(self._data_sheets)
+
+    def type_of(self, turbine: str) -> TurbineType:
+        if not self.has_turbine:
             raise InputError(
                 f"{self.path}: fatigue needs the `turbine` section. Add it, with "
                 "rotor_diameter_m and rated_power_kw."
             )
-        return self.config.turbine
+        return self._data_sheets[self.type_names[turbine]]
 
     @property
-    def has_turbine(self) -> bool:
-        return self.config.turbine is not None
+    def turbine(self) -> TurbineType:
+        """Of a farm of one type, such as each of `by_type`."""
+        (_,) = set(self.type_names.values())
+        return self.type_of(self.layout.turbines[0])
 
-    def type_of(self, turbine: str) -> TurbineType:
-        return self.turbine
+    @cached_property
+    def sizes(self) -> Sizes:
+        if len(set(self.type_names.values())) == 1:
+            return self.turbine
+        return TurbineArrays.of(list(map(self.type_of, self.layout.turbines)))
+
+    @cached_property
+    def largest_type(self) -> TurbineType | None:
+        types = map(self.type_of, self.layout.turbines if self.has_turbine else ())
+        return max(types, key=lambda each: each.rated_power_kw, default=None)
+
+    @cached_property
+    def by_type(self) -> list["Farm"]:
+        """A farm for each type, to which the other turbines are neighbours.
+
+        Loads of unlike structures have nothing to do with each other, so whatever learns or
+        compares loads works on one of these.
+        """
+        if self.type_name or not self.config.turbine_types:
+            return [self]
+        names = sorted(set(self.type_names.values()))
+        return [self._of_type(name, is_only=len(names) == 1) for name in names]
+
+    def _of_type(self, name: str, is_only: bool) -> "Farm":
+        own = tuple(turbine for turbine, its in self.type_names.items() if its == name)
+        # A step of the pipeline is given only the settings that it declares.
+        given, named = vars(self.config), self.config.turbine_types.get(name)
+        changes: dict[str, object] = {}
+        if "leaders" in given:
+            changes["leaders"] = [each for each in self.config.leaders if each in own]
+        if given.get("reference_turbine") not in (None, *own):
+            changes["reference_turbine"] = None
+        takes_general = is_only or named is None
+        if named and "inputs" in given and (named.simulations or not takes_general):
+            update = {"simulations": named.simulations}
+            changes["inputs"] = self.config.inputs.model_copy(update=update)
+        if named and "lifetime" in given:
+            changes["lifetime"] = self.config.lifetime.for_type(named.designs, takes_general)
+        config = self.config.model_copy(update=changes)
+        return Farm(config, seen_from(self.layout, own), self.path, None if is_only else name)
+
+    def is_leader(self, time_us: Ints) -> Mask:
+        """By time and turbine."""
+        leading = np.tile(self.layout.columns_of(self.config.leaders), (len(time_us), 1))
+        for turbine, period in self.config.leader_periods.items():
+            outside = time_us < midnight_us(period.since or date.min)
+            outside |= time_us >= midnight_us(period.until or date.max)
+            leading[np.ix_(outside, self.layout.columns_of([turbine]))] = False
+        return leading
 
     def built_us(self) -> dict[str, int]:
         """By turbine, its own date of commissioning, or 0. Before that it casts no wake."""

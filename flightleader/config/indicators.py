@@ -1,5 +1,6 @@
 """The `indicators` section of farm.yaml: which loads are counted, and from which channels."""
 
+from datetime import date
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -46,6 +47,12 @@ class TowerBending(Section):
         return self
 
 
+class Recalibration(Section):
+    turbine: str
+    factor: float = Field(gt=0)  # on that turbine's loads, until its next recalibration
+    since: date | None = None
+
+
 class Indicator(_Scaled):
     wohler_m: float = Field(ge=1, le=25)
     unit: str = ""
@@ -54,6 +61,7 @@ class Indicator(_Scaled):
     valid_max: float | None = None
     channel: str | None = Field(default=None, min_length=1)  # by default the indicator's name
     tower: TowerBending | None = None
+    recalibrated: list[Recalibration] = []
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -62,6 +70,8 @@ class Indicator(_Scaled):
         low, high = self.valid_min, self.valid_max
         if low is not None and high is not None and low >= high:
             raise ValueError("valid_min must be below valid_max")
+        if len({(each.turbine, each.since) for each in self.recalibrated}) < len(self.recalibrated):
+            raise ValueError("recalibrated has a turbine twice with the same date")
         return self
 
     def channels(self, name: str) -> tuple[str, ...]:

@@ -101,7 +101,7 @@ class WindowSource(Source):
 class ScadaSource(WindowSource):
     tags: dict[str, Column] = {}
     status_values: dict[
-        str, Literal["production", "parked", "startup", "shutdown", "emergency"]
+        str, Literal["production", "parked", "startup", "shutdown", "emergency", "curtailed"]
     ] = {}
 
 

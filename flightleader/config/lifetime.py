@@ -85,3 +85,12 @@ class LifetimeSettings(Section):
     commissioned: date | None = None
     site_wind: SiteWind | None = None
     indicators: dict[str, Design] = {}
+
+    def for_type(self, designs: dict[str, Design], takes_general: bool) -> Self:
+        """A wind class suits any turbine. A design DEL or an S-N curve is of one structure."""
+        own = {
+            name: designs.get(name, general).model_copy(update={"replaced": general.replaced})
+            for name, general in self.indicators.items()
+            if name in designs or takes_general or general.wind_class
+        }
+        return self.model_copy(update={"indicators": own})

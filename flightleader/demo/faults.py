@@ -1,14 +1,14 @@
 """Faults planted in the farm's data."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from itertools import cycle
 from typing import Literal
 
 import numpy as np
 
 from flightleader.base.arrays import Floats, Mask
-from flightleader.base.clock import WINDOW_US, WINDOWS_PER_DAY, to_datetime, to_us
+from flightleader.base.clock import WINDOW_US, WINDOWS_PER_DAY, midnight_us, to_datetime, to_us
 from flightleader.demo.scenario import Scenario
 
 Kind = Literal[
@@ -23,6 +23,7 @@ Kind = Literal[
     "failing_gauge",
 ]
 FAILING_INDICATOR = "blade_flap"
+GAUGE_DRIFT = 1.15
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,18 @@ def plan_faults(scenario: Scenario) -> tuple[PlantedFault, ...]:
         PlantedFault("silent_farm", None, *lasting(0.25)),
         PlantedFault("failing_gauge", leaders[-1], *lasting(0.25), 6.0),
     )
+
+
+def first_changed_day(scenario: Scenario) -> date:
+    return scenario.start.date() + timedelta(days=scenario.days // 2)
+
+
+def change_leaders(scenario: Scenario, leader_dels: dict[str, Floats]) -> None:
+    """See `Scenario.leaders_change`. Changes the arrays in place."""
+    later = scenario.times_us() >= midnight_us(first_changed_day(scenario))
+    for values in leader_dels.values():
+        values[later, 0] *= GAUGE_DRIFT
+        values[later, -2] = values[~later, -1] = np.nan
 
 
 def spoil(

@@ -4,17 +4,20 @@ from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import yaml
 
 from flightleader.base.clock import DAY_US, to_datetime
-from flightleader.demo.machine import WOHLER_M
+from flightleader.demo.faults import GAUGE_DRIFT, first_changed_day
+from flightleader.demo.machine import WOHLER_M, Machine
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.simulator import SimulatedFarm
 from flightleader.demo.temperatures import BEARING, REFERENCE_DAYS, temperatures
 from flightleader.fatigue.blocks import LoadBlock
 from flightleader.schema.table import TIME
 
+SECOND_TYPE = "small"
 _ISO_8601 = "%Y-%m-%dT%H:%M:%SZ"
 
 
@@ -53,11 +56,41 @@ def _design_and_rules(scenario: Scenario) -> dict[str, object]:
     }
 
 
+def _data_sheet(machine: Machine) -> dict[str, float]:
+    return {
+        "rotor_diameter_m": float(machine.diameter_m),
+        "rated_power_kw": float(machine.rated_kw),
+        "cut_in_m_s": machine.control.cut_in_m_s,
+        "cut_out_m_s": machine.control.cut_out_m_s,
+    }
+
+
+def _changed_leaders(simulated: SimulatedFarm) -> dict[str, object]:
+    day, (drifting, *_, old, new) = first_changed_day(simulated.scenario), simulated.leaders
+    since = day.isoformat()  # as text, since YAML would write a repeated object as an alias
+    entry = {"turbine": drifting, "since": since, "factor": 1 / GAUGE_DRIFT}
+    return {
+        "leader_periods": {old: {"until": since}, new: {"since": since}},
+        "indicators": {
+            name: {"wohler_m": m, "unit": "kNm", "recalibrated": [dict(entry)]}
+            for name, m in WOHLER_M.items()
+        },
+    }
+
+
 def write_farm(simulated: SimulatedFarm, folder: Path, with_design: bool = False) -> Path:
     """Writes the inputs, without the truth, and returns the path of their farm.yaml."""
     folder.mkdir(parents=True, exist_ok=True)
     scenario, layout = simulated.scenario, simulated.layout
-    positions = {"turbine": layout.turbines, "x_m": layout.x_m, "y_m": layout.y_m}
+    positions: dict[str, object] = {
+        "turbine": layout.turbines,
+        "x_m": layout.x_m,
+        "y_m": layout.y_m,
+    }
+    if scenario.second_machine:
+        positions["type"] = np.where(scenario.is_second_type, SECOND_TYPE, "default")
+    if scenario.neighbour_columns:
+        positions["neighbour"] = scenario.is_neighbour
     pl.DataFrame(positions).write_csv(folder / "layout.csv")
     simulated.scada.write_parquet(folder / "scada.parquet")
     inputs = {"scada": ["scada.parquet"], "loads": _write_loads(simulated, folder)}
@@ -75,16 +108,10 @@ def write_farm(simulated: SimulatedFarm, folder: Path, with_design: bool = False
         temperatures(scenario, simulated.scada).write_parquet(folder / "temperatures.parquet")
         inputs["signals"] = ["temperatures.parquet"]
 
-    control = scenario.built_machine().control
     config = {
         "name": scenario.name,
         "simulated": True,
-        "turbine": {
-            "rotor_diameter_m": scenario.rotor_diameter_m,
-            "rated_power_kw": scenario.rated_power_kw,
-            "cut_in_m_s": control.cut_in_m_s,
-            "cut_out_m_s": control.cut_out_m_s,
-        },
+        "turbine": _data_sheet(scenario.built_machine()),
         "layout": "layout.csv",
         "leaders": list(simulated.leaders),
         "indicators": {name: {"wohler_m": m, "unit": "kNm"} for name, m in WOHLER_M.items()},
@@ -94,6 +121,9 @@ def write_farm(simulated: SimulatedFarm, folder: Path, with_design: bool = False
             for code, meaning in simulated.alarm_codes.items()
         },
     }
+    if scenario.second_machine:
+        config["turbine_types"] = {SECOND_TYPE: _data_sheet(scenario.second_type())}
+    config |= _changed_leaders(simulated) if scenario.leaders_change else {}
     if has_temperatures:
         watched = {"component": "main bearing", "indicator": next(iter(WOHLER_M))}
         config["health"] = {"reference_days": REFERENCE_DAYS, "signals": {BEARING: watched}}

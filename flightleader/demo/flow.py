@@ -33,10 +33,13 @@ def _along_and_across(
     return -east * sin - north * cos, east * cos - north * sin
 
 
-def trace_wakes(layout: Layout, diameter_m: float, weather: Weather, thrust: Floats) -> Wakes:
+def trace_wakes(
+    layout: Layout, diameter_m: Floats | float, weather: Weather, thrust: Floats
+) -> Wakes:
     """`thrust` is each turbine's thrust coefficient in each window: zero while it stands."""
-    east_d = (layout.x_m - layout.x_m[:, None]) / diameter_m
-    north_d = (layout.y_m - layout.y_m[:, None]) / diameter_m
+    source_m = np.reshape(diameter_m, (-1, 1))
+    east_d = (layout.x_m - layout.x_m[:, None]) / source_m
+    north_d = (layout.y_m - layout.y_m[:, None]) / source_m
     deficit, imbalance, added, fringe = (np.zeros(thrust.shape) for _ in range(4))
     sectors = (weather.direction_deg // _SECTOR_DEG).astype(np.int64)
     for sector in np.unique(sectors):

@@ -6,6 +6,7 @@ import numpy as np
 
 from flightleader.base.arrays import Floats
 from flightleader.base.clock import WINDOW_S
+from flightleader.demo.derating import load_factor
 from flightleader.demo.laws import LAWS
 from flightleader.demo.laws.law import Exposure, Scatter, Switch, Tower
 from flightleader.demo.machine import WOHLER_M, Machine
@@ -59,13 +60,13 @@ def _slow_chance(rng: np.random.Generator, scatter: Scatter, windows: int, turbi
 def _swings(scenario: Scenario, machine: Machine, operation: Operation, indicator: str) -> Floats:
     # Each indicator draws the same numbers, since a hard stop is hard on blade and tower alike.
     law, rng, swings = LAWS[scenario.machine], scenario.random("swings"), np.zeros(scenario.shape)
+    gust_m_s = operation.wind_m_s + operation.wind_std_m_s
+    thrust = machine.moment_knm(indicator, gust_m_s) / machine.peak_moment_knm(indicator)
+    wind = gust_m_s / machine.rated_m_s
     for state in (STARTUP, SHUTDOWN, EMERGENCY):
         at = operation.state == state
-        gust_m_s = operation.wind_m_s[at] + operation.wind_std_m_s[at]
-        thrust = machine.moment_knm(indicator, gust_m_s) / machine.peak_moment_knm(indicator)
-        chance = np.exp(law.scatter.swing * _bounded_normal(rng, len(gust_m_s)))
-        switch = Switch(gust_m_s / machine.rated_m_s, thrust)
-        swings[at] = law.swing(indicator, state, switch) * chance
+        chance = np.exp(law.scatter.swing * _bounded_normal(rng, int(at.sum())))
+        swings[at] = law.swing(indicator, state, Switch(wind[at], thrust[at])) * chance
     return swings
 
 
@@ -79,6 +80,7 @@ def true_loads(
     dels_knm, swings, chances = {}, {}, {}
     for indicator, m in WOHLER_M.items():
         producing, standing = steady[indicator]
+        producing = producing * load_factor(machine, operation.wind_m_s)
         rate = operation.running * producing**m + (1 - operation.running) * standing**m
         swings[indicator] = _swings(scenario, machine, operation, indicator)
         at = swings[indicator] > 0

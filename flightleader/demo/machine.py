@@ -1,11 +1,13 @@
 """A pitch-regulated, variable-speed turbine in steady wind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flightleader.base.arrays import Floats
 from flightleader.demo.control import Control
+
+Values = Floats | float
 
 WOHLER_M = {"blade_flap": 10.0, "tower_fa": 4.0}
 _AIR_KG_M3 = 1.225
@@ -23,28 +25,35 @@ _STORM_POWER_LOST, _STORM_SPEED_LOST, _STORM_PITCH_DEG = 0.7, 0.3, 9.0
 
 @dataclass(frozen=True)
 class Machine:
-    diameter_m: float
-    rated_kw: float
+    """With arrays, it stands for every turbine, and its limit for every window too."""
+
+    diameter_m: Values
+    rated_kw: Values
     control: Control
+    limit: Values = 1.0  # on the power, as a share of the rating
 
     @property
-    def _force_kn_at_1_m_s(self) -> float:
+    def unlimited(self) -> "Machine":
+        return replace(self, limit=1.0)
+
+    @property
+    def _force_kn_at_1_m_s(self) -> Values:
         return 0.5 * _AIR_KG_M3 * np.pi * self.diameter_m**2 / 4 / 1000
 
     @property
-    def rated_m_s(self) -> float:
-        return float(np.cbrt(self.rated_kw / (self._force_kn_at_1_m_s * _POWER_COEFFICIENT)))
+    def rated_m_s(self) -> Values:
+        return np.cbrt(self.rated_kw / (self._force_kn_at_1_m_s * _POWER_COEFFICIENT))
 
     @property
-    def rated_rpm(self) -> float:
+    def rated_rpm(self) -> Values:
         return _TIP_SPEED_M_S * 60 / (np.pi * self.diameter_m)
 
     @property
-    def tower_hz(self) -> float:
+    def tower_hz(self) -> Values:
         return self.control.tower_per_rotor * self.rated_rpm / 60
 
     @property
-    def standing(self) -> dict[str, float]:
+    def standing(self) -> dict[str, Values]:
         """The operating signals of a stopped turbine, which idles and draws a little power."""
         return {"power": -0.003 * self.rated_kw, "rotor_speed": 0.4, "pitch": 88.0}
 
@@ -70,17 +79,21 @@ class Machine:
             caught = (
                 1.015 * share * share * share * self._unshaved(wind_m_s) ** _SHAVED_POWER_EXPONENT
             )
-            return np.clip(caught - 0.015, 0, 1 - _STORM_POWER_LOST * storm) * self.rated_kw
+            most = np.minimum(1 - _STORM_POWER_LOST * storm, self.limit)
+            return np.clip(caught - 0.015, 0, most) * self.rated_kw
         if signal == "rotor_speed":
             best = wind_m_s * _TIP_SPEED_RATIO / _TIP_SPEED_M_S
-            highest = 1 - _STORM_SPEED_LOST * storm
+            slowed = np.cbrt(self.limit) if self.control.slows_under_limit else 1
+            highest = np.minimum(1 - _STORM_SPEED_LOST * storm, slowed)
             return np.clip(best, self.control.lowest_speed, highest) * self.rated_rpm
         shaving_deg = _SHAVING_DEG_PER_THRUST * (1 - self._unshaved(wind_m_s))
-        limiting_deg = 18.5 * np.maximum(share - 1, 0) ** 0.65 + _STORM_PITCH_DEG * storm
+        surplus = np.maximum(share - np.cbrt(self.limit), 0)
+        limiting_deg = 18.5 * surplus**0.65 + _STORM_PITCH_DEG * storm
         return np.asarray(np.maximum(limiting_deg, np.minimum(shaving_deg, _MOST_SHAVING_DEG)))
 
     def thrust_coefficient(self, wind_m_s: Floats) -> Floats:
-        share = np.maximum(wind_m_s / self.rated_m_s, _PEAK_THRUST_WIND) / _PEAK_THRUST_WIND
+        full_m_s = self.rated_m_s * np.cbrt(self.limit)
+        share = np.maximum(wind_m_s / full_m_s, _PEAK_THRUST_WIND) / _PEAK_THRUST_WIND
         left = np.minimum(share**-2.9, self._unshaved(wind_m_s))
         derated = 1 - _STORM_POWER_LOST * self._storm(wind_m_s)
         return np.asarray(_THRUST_COEFFICIENT * left * derated)
@@ -92,5 +105,5 @@ class Machine:
         lever_m = self.diameter_m * (1 / 9 if indicator == "blade_flap" else 0.8)
         return np.asarray(thrust_kn * lever_m)
 
-    def peak_moment_knm(self, indicator: str) -> float:
-        return float(self.moment_knm(indicator, np.array(_PEAK_THRUST_WIND * self.rated_m_s)))
+    def peak_moment_knm(self, indicator: str) -> Floats:
+        return self.unlimited.moment_knm(indicator, np.array(_PEAK_THRUST_WIND * self.rated_m_s))

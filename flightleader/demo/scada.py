@@ -12,6 +12,7 @@ from flightleader.schema.signals import ACCELERATIONS
 DECIMALS = {
     "wind_speed": 2,
     "power": 1,
+    "power_setpoint": 1,
     "rotor_speed": 2,
     "pitch": 2,
     "nacelle_direction": 1,
@@ -36,15 +37,22 @@ def _anemometer(rng: np.random.Generator, weather: Weather, operation: Operation
     return mean, std, least, mean + std * rng.uniform(2.3, 3.4, shape)
 
 
-def _controlled(
-    signal: str, rng: np.random.Generator, machine: Machine, operation: Operation
-) -> Statistics:
+def mean_and_square(signal: str, machine: Machine, operation: Operation) -> tuple[Floats, Floats]:
+    """Of a turbine that runs throughout the window."""
     wind, gusts = operation.wind_m_s, ROTOR_AVERAGING * operation.wind_std_m_s
     mean, square = np.zeros(wind.shape), np.zeros(wind.shape)
     for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
         value = machine.producing(signal, wind + node * gusts)
         mean += weight * value
         square += weight * value * value
+    return mean, square
+
+
+def _controlled(
+    signal: str, rng: np.random.Generator, machine: Machine, operation: Operation
+) -> Statistics:
+    wind, gusts = operation.wind_m_s, ROTOR_AVERAGING * operation.wind_std_m_s
+    mean, square = mean_and_square(signal, machine, operation)
     in_lull = machine.producing(signal, wind - rng.uniform(2.2, 3, wind.shape) * gusts)
     in_gust = machine.producing(signal, wind + rng.uniform(2.2, 3, wind.shape) * gusts)
     # A turbine that rides through a storm gives less in a gust than in a lull.
@@ -61,11 +69,8 @@ def _controlled(
     mean = running * mean + (1 - running) * standing
     square = running * square + (1 - running) * standing**2
     stood, parked = operation.state != PRODUCTION, operation.state == PARKED
-    least[stood], most[stood] = (
-        np.minimum(least[stood], standing),
-        np.maximum(most[stood], standing),
-    )
-    least[parked] = most[parked] = standing
+    least = np.select([parked, stood], [standing, np.minimum(least, standing)], least)
+    most = np.select([parked, stood], [standing, np.maximum(most, standing)], most)
     least, most = np.minimum(least, mean), np.maximum(most, mean)
     # No signal spreads more than one that only ever takes its two extremes.
     variance = np.clip(square - mean**2, 0, (most - mean) * (mean - least))
@@ -89,6 +94,8 @@ def scada_columns(
     yaw_error_deg = 3 * wander(rng, 0.5, *scenario.shape)
     columns["nacelle_direction_mean"] = (weather.direction_deg[:, None] + yaw_error_deg) % 360
     columns["emergency_stops"] = (operation.state == EMERGENCY).astype(np.float64)
+    if scenario.logs_setpoint:
+        columns["power_setpoint_mean"] = machine.limit * machine.rated_kw * np.ones(scenario.shape)
     return columns
 
 

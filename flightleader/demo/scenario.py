@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 
-from flightleader.base.arrays import Ints
+from flightleader.base.arrays import Ints, Mask
 from flightleader.base.clock import WINDOW_US, WINDOWS_PER_DAY, to_us
 from flightleader.base.errors import InputError
 from flightleader.config.layout import Layout
@@ -13,6 +14,8 @@ from flightleader.demo.control import CONTROLS, MACHINES
 from flightleader.demo.machine import Machine
 
 MIN_SPACING_D = 3.3
+_SECOND_DIAMETER, _SECOND_RATING = 0.75, 0.65  # over the first type's: an older, smaller model
+_BORDER_D = 3.0  # added to the spacing between two owners' farms
 _STREAMS = (
     "layout",
     "weather",
@@ -27,6 +30,7 @@ _STREAMS = (
     "swings",
     "slow scatter",
     "acceleration",
+    "derating",
 )
 
 
@@ -43,7 +47,7 @@ class Scenario:
     jitter_d: float = 0.15  # the furthest that a turbine stands off the grid, along each axis
     days: int = 60
     start: datetime = datetime(2025, 1, 15, tzinfo=UTC)
-    leaders: tuple[str, ...] | None = None  # None: one at the edge and one inside
+    leaders: tuple[str, ...] | None = None  # None: of each type, one at the edge and one inside
     rotor_diameter_m: float = 120.0
     rated_power_kw: float = 3600.0
     mean_wind_m_s: float = 8.8
@@ -53,11 +57,26 @@ class Scenario:
     met_mast: bool = False  # with a wave buoy
     machine: str = "reference"  # one of MACHINES
     acceleration: bool = False  # the turbines report their tower-top acceleration
+    derated_turbines: float = 0.0  # their share
+    derated_time: float = 1 / 3
+    logs_setpoint: bool = False
+    # The eastern half has these loads and a rotor of its own, under the same control.
+    second_machine: str | None = None
+    neighbour_columns: int = 0  # so many of the western columns are another owner's
+    # At half time the last leader's gauges move to the last turbine, and the first leader's begin
+    # to read too high.
+    leaders_change: bool = False
 
     def __post_init__(self) -> None:
         swept_m2 = np.pi * self.rotor_diameter_m**2 / 4
         rules = {
             f"machine must be one of {', '.join(MACHINES)}": self.machine in MACHINES,
+            "second_machine must be one of them too": self.second_machine in (None, *MACHINES),
+            "neighbour_columns must leave a column": 0 <= self.neighbour_columns < self.columns,
+            "raw_hours must be 0 with derating, a second machine or changing leaders": not (
+                self.raw_hours
+                and (self.derated_turbines or self.second_machine or self.leaders_change)
+            ),
             "seed must be 0 or more": self.seed >= 0,
             "rows, columns and days must be 1 or more": min(self.rows, self.columns, self.days) > 0,
             f"spacing_d must be {MIN_SPACING_D} or more": self.spacing_d >= MIN_SPACING_D,
@@ -89,7 +108,24 @@ class Scenario:
     def leader_places(self) -> list[int]:
         if self.leaders is not None:
             return sorted({self.turbines.index(name) for name in self.leaders})
-        return sorted({0, self.rows // 2 * self.columns + self.columns // 2})
+        border = [self.columns // 2] if self.second_machine else []
+        places = {self.last_place} if self.leaders_change else set()
+        for west, east in pairwise([self.neighbour_columns, *border, self.columns]):
+            places |= {west, self.rows // 2 * self.columns + (west + east) // 2}
+        return sorted(places)
+
+    @property
+    def last_place(self) -> int:
+        return self.rows * self.columns - 1
+
+    @property
+    def is_neighbour(self) -> Mask:
+        return np.arange(self.shape[1]) % self.columns < self.neighbour_columns
+
+    @property
+    def is_second_type(self) -> Mask:
+        east = np.arange(self.shape[1]) % self.columns >= self.columns // 2
+        return east & bool(self.second_machine)
 
     @property
     def windows(self) -> int:
@@ -114,9 +150,25 @@ class Scenario:
     def built_machine(self) -> Machine:
         return Machine(self.rotor_diameter_m, self.rated_power_kw, CONTROLS[self.machine])
 
+    def second_type(self) -> Machine:
+        diameter_m = round(_SECOND_DIAMETER * self.rotor_diameter_m)
+        return Machine(
+            diameter_m, round(_SECOND_RATING * self.rated_power_kw), CONTROLS[self.machine]
+        )
+
+    def every_machine(self) -> Machine:
+        first, second, is_second = self.built_machine(), self.second_type(), self.is_second_type
+        if not is_second.any():
+            return first
+        diameters_m = np.where(is_second, second.diameter_m, first.diameter_m)
+        return Machine(
+            diameters_m, np.where(is_second, second.rated_kw, first.rated_kw), first.control
+        )
+
     def layout(self) -> Layout:
         row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
         grid_d = np.array([column + self.skew * row, row]) * self.spacing_d
         grid_d += self.random("layout").uniform(-self.jitter_d, self.jitter_d, grid_d.shape)
+        grid_d[0] -= _BORDER_D * self.is_neighbour
         x_m, y_m = np.round(grid_d * self.rotor_diameter_m, 1)
         return Layout(self.turbines, x_m, y_m)

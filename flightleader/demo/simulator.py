@@ -1,7 +1,8 @@
 """A simulated farm: what its operator would have, and the truth that they would not."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -11,12 +12,13 @@ from flightleader.base.clock import WINDOW_S
 from flightleader.config.alarms import AlarmCode
 from flightleader.config.layout import Layout
 from flightleader.demo.accelerometer import acceleration_columns
-from flightleader.demo.faults import PlantedFault, plan_faults, spoil
+from flightleader.demo.derating import power_limits
+from flightleader.demo.faults import PlantedFault, change_leaders, plan_faults, spoil
 from flightleader.demo.loads import true_loads
-from flightleader.demo.machine import WOHLER_M
-from flightleader.demo.operation import operate
+from flightleader.demo.machine import WOHLER_M, Machine
+from flightleader.demo.operation import Operation, operate
 from flightleader.demo.samples import window_block
-from flightleader.demo.scada import round_as_exported, scada_columns
+from flightleader.demo.scada import mean_and_square, round_as_exported, scada_columns
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.stops import GEARBOX, Alarm, alarm_codes
 from flightleader.demo.weather import Weather, make_weather
@@ -95,20 +97,52 @@ def _damage(turbines: Sequence[str], dels: Mapping[str, Floats]) -> pl.DataFrame
     )
 
 
+def _derating_truth(
+    scenario: Scenario, machine: Machine, operation: Operation
+) -> dict[str, Floats]:
+    if not scenario.derated_turbines:
+        return {}
+    free_kw, held_kw = (
+        mean_and_square("power", x, operation)[0] for x in (machine.unlimited, machine)
+    )
+    return {"curtailed_kwh": (free_kw - held_kw) * operation.running * WINDOW_S / 3600}
+
+
+def _without_neighbours(simulated: SimulatedFarm) -> SimulatedFarm:
+    scenario = simulated.scenario
+    if not scenario.neighbour_columns:
+        return simulated
+    is_own = pl.col("turbine").is_in(list(compress(scenario.turbines, ~scenario.is_neighbour)))
+    return replace(
+        simulated,
+        scada=simulated.scada.filter(is_own),
+        alarms=simulated.alarms.filter(is_own),
+        truth=simulated.truth.filter(is_own),
+        true_damage=simulated.true_damage.filter(is_own),
+    )
+
+
 def simulate(scenario: Scenario) -> SimulatedFarm:
-    machine = scenario.built_machine()
+    machine = replace(scenario.every_machine(), limit=power_limits(scenario))
     turbines, places = scenario.turbines, scenario.leader_places
     leaders = tuple(turbines[place] for place in places)
     weather, faults = make_weather(scenario), plan_faults(scenario)
     operation = operate(scenario, machine, weather, list(_long_stops(scenario, faults)))
     loads = true_loads(scenario, machine, weather, operation)
     dels = loads.dels_knm
+    if scenario.second_machine:
+        theirs = true_loads(
+            replace(scenario, machine=scenario.second_machine), machine, weather, operation
+        )
+        dels = {x: np.where(scenario.is_second_type, theirs.dels_knm[x], dels[x]) for x in dels}
     shaking = acceleration_columns(scenario, operation, loads) if scenario.acceleration else {}
     del loads  # a large farm needs the room
 
     scada = scada_columns(scenario, machine, weather, operation) | shaking
     shaking.clear()
     measured = {name: np.round(values[:, places], 1) for name, values in dels.items()}
+    if scenario.leaders_change:
+        change_leaders(scenario, measured)
     arrives = spoil(scenario, faults, scada, measured)
     round_as_exported(scada)
 
@@ -133,8 +167,9 @@ def simulate(scenario: Scenario) -> SimulatedFarm:
         "free_turbulence": weather.turbulence,
         "rotor_wind_m_s": operation.wind_m_s,
         "wake_deficit": operation.wakes.deficit,
+        **_derating_truth(scenario, machine, operation),
     }
-    return SimulatedFarm(
+    simulated = SimulatedFarm(
         scenario=scenario,
         layout=scenario.layout(),
         leaders=leaders,
@@ -150,3 +185,4 @@ def simulate(scenario: Scenario) -> SimulatedFarm:
         true_damage=_damage(turbines, dels),
         faults=faults,
     )
+    return _without_neighbours(simulated)

@@ -18,6 +18,7 @@ _FEWEST_IN_BIN = 3
 _KNOWN_SHARE = 0.9  # of a stop's time; the rest is taken to be like it
 _CALM_M_S = 3.0  # for a farm whose turbine is not described
 _POWER, _WIND = pl.col("power_mean"), pl.col("wind_speed_mean")
+_RUNS_FREELY = (_POWER > 0) & ~pl.col("is_curtailed")
 
 
 def stopped_windows(stops: pl.DataFrame) -> pl.DataFrame:
@@ -53,8 +54,8 @@ def plausible(scada: pl.DataFrame, turbine: TurbineType | None) -> pl.DataFrame:
 def potential_power(
     cells: pl.DataFrame, scada: pl.DataFrame, turbine: TurbineType | None
 ) -> pl.DataFrame:
-    """`potential_kw` from the other turbines that produced, and the wind for the cells left."""
-    produced = pl.when(_POWER > 0).then(_POWER)
+    """`potential_kw` from the other turbines that ran freely, and the wind for the cells left."""
+    produced = pl.when(_RUNS_FREELY).then(_POWER)
     # Whole watts add up alike in any order.
     watts = (produced * 1000).round().cast(pl.Int64)
     farm = scada.group_by("time").agg(
@@ -70,9 +71,9 @@ def potential_power(
 
 
 def power_on_curve(wind_m_s: pl.Series, scada: pl.DataFrame) -> pl.Series:
-    """The median power of the producing turbines of `scada`. Null beyond the winds they saw."""
+    """The median power of the free turbines of `scada`. Null beyond the winds they saw."""
     curve = (
-        scada.filter(_POWER > 0, _WIND.is_not_null())
+        scada.filter(_RUNS_FREELY, _WIND.is_not_null())
         .group_by((_WIND / _BIN_M_S).round().alias("bin"))
         .agg(_WIND.median(), _POWER.median(), pl.len())
         .filter(pl.col("len") >= _FEWEST_IN_BIN)

@@ -68,13 +68,14 @@ def drift(daily: pl.DataFrame, bundle: Bundle) -> pl.DataFrame:
     inverse, and otherwise "steady" or "too little data".
     """
     rows, manifest = [], bundle.manifest
-    compared = _compared(daily).filter(pl.col("indicator").is_in(list(manifest.indicators)))
+    exponents = {name: model.wohler_m for _, name, model in manifest.models}
+    compared = _compared(daily).filter(pl.col("indicator").is_in(list(exponents)))
     for (indicator, turbine), days in compared.sort("time").group_by(_KEY):
         unseen = days.filter(
             pl.col("time") >= to_datetime(manifest.data_end_us),
             pl.col("windows_measured") >= _LEAST_DAY_WINDOWS,
         )
-        limit = (1 + TOLERATED_DEL_ERROR) ** manifest.indicators[indicator].wohler_m
+        limit = (1 + TOLERATED_DEL_ERROR) ** exponents[indicator]
         status, figures = "too little data", list[float | None]([None] * 6)
         if unseen.height >= LEAST_DAYS:
             ratios = [

@@ -5,7 +5,8 @@ the DEL is of something else, and is flagged.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Any
 
 import msgspec
@@ -56,13 +57,9 @@ def changed_since(stamp: str | None, origin: str, name: str, indicator: Indicato
     return sorted(key for key in {*now, *then} - set(_LINEAR) if now.get(key) != then.get(key))
 
 
-def _rescaled(rows: pl.DataFrame, then: dict[str, Any], now: Indicator) -> pl.DataFrame:
-    if (then["gain"], then["offset"]) == (now.gain, now.offset):
-        return rows
-    factor = now.gain / then["gain"]
-
+def _scaled(rows: pl.DataFrame, factor: float, old_zero: float, new_zero: float) -> pl.DataFrame:
     def load(old: pl.Expr) -> pl.Expr:
-        return (old - float(then["offset"])) * float(factor) + now.offset
+        return (old - float(old_zero)) * float(factor) + new_zero
 
     least, most = ("min", "max") if factor > 0 else ("max", "min")
     return rows.with_columns(
@@ -75,6 +72,21 @@ def _rescaled(rows: pl.DataFrame, then: dict[str, Any], now: Indicator) -> pl.Da
     )
 
 
+def _rescaled(rows: pl.DataFrame, then: dict[str, Any], now: Indicator) -> pl.DataFrame:
+    if (then["gain"], then["offset"]) == (now.gain, now.offset):
+        return rows
+    return _scaled(rows, now.gain / then["gain"], then["offset"], now.offset)
+
+
+def _recalibrated(rows: pl.DataFrame, indicator: Indicator) -> Iterator[pl.DataFrame]:
+    for each in sorted(indicator.recalibrated, key=lambda x: x.since or date.min, reverse=True):
+        is_later = pl.col("time").dt.date() >= (each.since or date.min)
+        chosen = (pl.col("turbine") == each.turbine) & is_later
+        yield _scaled(rows.filter(chosen), each.factor, 0, 0)
+        rows = rows.filter(~chosen)
+    yield rows
+
+
 def as_configured(loads: pl.DataFrame, name: str, indicator: Indicator) -> pl.DataFrame:
     """One indicator's rows, in any order."""
     parts = [loads.clear()]
@@ -83,5 +95,5 @@ def as_configured(loads: pl.DataFrame, name: str, indicator: Indicator) -> pl.Da
             rows = rows.with_columns(flag=pl.lit("other_settings"))
         elif stamp and origin == "counted":
             rows = _rescaled(rows, _LINEAR | json.loads(stamp), indicator)
-        parts.append(rows)
+        parts += _recalibrated(rows, indicator)
     return pl.concat(parts)

@@ -82,7 +82,7 @@ def measurements(farm: Farm, grid: Grid, loads: pl.DataFrame, indicator: str) ->
     with np.errstate(over="ignore", invalid="ignore"):
         impossible = (dels < 0) | (dels > high - low) | (dels**settings.wohler_m > _MOST_DAMAGE)
     checks = {
-        "not_a_leader": ~np.isnan(dels) & ~np.isin(grid.turbines, farm.config.leaders),
+        "not_a_leader": ~np.isnan(dels) & ~farm.is_leader(grid.time_us),
         "other_exponent": np.abs(exponent - settings.wohler_m) > _SAME_EXPONENT,
         "range": impossible | (least < low) | (most > high) | (least > most),
         "low_coverage": on_grid(pl.col("coverage")) < farm.config.checks.min_coverage,

@@ -5,6 +5,7 @@ import polars as pl
 
 from flightleader.base.clock import WINDOW_S
 from flightleader.config.farm import Farm
+from flightleader.config.turbines import titled
 from flightleader.fatigue.rainflow import join_residues
 from flightleader.ledger.intervals import intervals
 from flightleader.ledger.settle import model_for
@@ -22,6 +23,13 @@ BREAKDOWNS: dict[str, dict[str, tuple[str, ...]]] = {
     "source": {source: (source,) for source in SOURCES[:-1]},
 }
 _KEY = ["indicator", "turbine"]
+RANKING_ORDER = ("indicator", "turbine_type", "rank", "turbine")
+_NO_ESTIMATE = "some of its windows have neither a measurement nor an estimate"
+
+
+def of_type(rows: pl.DataFrame, fleet: Farm) -> pl.DataFrame:
+    """Those of one of `Farm.by_type`."""
+    return rows.filter(pl.col("turbine").is_in(fleet.layout.turbines)) if fleet.type_name else rows
 
 
 def totals_of(daily: pl.DataFrame) -> pl.DataFrame:
@@ -62,7 +70,11 @@ def _ranked(
         rank=pl.when(complete.all()).then(damage.rank("min", descending=True)),
         equivalent_load=(damage / (WINDOW_S * pl.col("windows"))) ** (1 / model.wohler_m),
         relative_damage=pl.when(complete.all()).then(damage / base),
-        reference=pl.lit(reference or "fleet median"),
+        reference=pl.lit(
+            reference or (titled("median", farm.type_name) if farm.type_name else "fleet median")
+        ),
+        turbine_type=pl.lit(farm.type_name, TEXT),
+        reason=pl.when(~complete).then(pl.lit(model.problem or _NO_ESTIMATE)),
         unit=pl.lit(model.unit),
         wohler_m=pl.lit(model.wohler_m),
         measured_damage="damage_measured",
@@ -76,10 +88,11 @@ _SHARES = [name for name in RANKING_FIELDS if name.startswith("share_")]
 def ranking(
     farm: Farm, totals: pl.DataFrame, slow: pl.DataFrame, bundle: Bundle | None
 ) -> pl.DataFrame:
-    """One row per indicator and turbine, the most damaged first."""
+    """One row per indicator and turbine, the most damaged first. Each type is ranked by itself."""
     parts = [
-        _ranked(farm, rows, indicator, bundle)
-        for (indicator,), rows in totals.group_by("indicator", maintain_order=True)
+        _ranked(fleet, rows, indicator, bundle)
+        for fleet in farm.by_type
+        for (indicator,), rows in of_type(totals, fleet).group_by("indicator", maintain_order=True)
     ]
     if not parts:
         return pl.DataFrame(schema={"turbine": TEXT, "indicator": TEXT, **RANKING_FIELDS})
@@ -88,7 +101,7 @@ def ranking(
     )
     fields = (pl.col(name).cast(dtype) for name, dtype in RANKING_FIELDS.items())
     rows = rows.select("turbine", "indicator", *fields).fill_nan(None)
-    return rows.sort("indicator", "rank", "turbine", nulls_last=True)
+    return rows.sort(RANKING_ORDER, nulls_last=True)
 
 
 def breakdown(daily: pl.DataFrame, by: str) -> pl.DataFrame:

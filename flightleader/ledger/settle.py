@@ -56,9 +56,12 @@ def conditions_for(
 
 
 def model_for(farm: Farm, bundle: Bundle | None, indicator: str) -> IndicatorModel:
-    """An empty model, unless the bundle has one for this indicator's exponent and unit."""
+    """An empty model, unless the bundle has one for this indicator's exponent and unit.
+
+    `farm` is one of `Farm.by_type`.
+    """
     settings = farm.config.indicators[indicator]
-    model = bundle.manifest.indicators.get(indicator) if bundle else None
+    model = bundle.of_type(farm.type_name).manifest.indicators.get(indicator) if bundle else None
     if model and (model.wohler_m, model.unit) == (settings.wohler_m, settings.unit):
         return model
     return IndicatorModel(settings.wohler_m, settings.unit, GaugeScreen(), "it has no model yet")
@@ -163,15 +166,16 @@ def _ledger_columns(
     ]
 
 
-def settle(farm: Farm, observations: Observations, span: Span, bundle: Bundle | None) -> Settled:
-    """Every turbine's results in `span`. `observations` must cover `observations_needed(span)`."""
-    conditions = conditions_for(farm, observations, span, bundle)
+def _ledger_of_type(
+    farm: Farm, conditions: Conditions, loads: pl.DataFrame, span: Span, bundle: Bundle | None
+) -> pl.DataFrame:
+    conditions = conditions.only(farm.layout.turbines)
     features, rows = features_of(conditions, farm.turbine), conditions.grid.rows_of(span)
     keys = Grid(span, farm.layout.turbines).keys()
     version = pl.lit(bundle.version if bundle else None, pl.String)
     ledgers = [
         keys.hstack(
-            _ledger_columns(farm, conditions, features, observations.loads, bundle, name, rows)
+            _ledger_columns(farm, conditions, features, loads, bundle, name, rows)
         ).with_columns(indicator=pl.lit(name), model_version=version)
         for name in sorted(farm.config.indicators)
     ]
@@ -179,6 +183,14 @@ def settle(farm: Farm, observations: Observations, span: Span, bundle: Bundle | 
     in_key_order = (
         np.arange(len(ledgers) * keys.height).reshape(len(ledgers), keys.height).T.ravel()
     )
-    ledger = pl.concat(ledgers or [LEDGER.empty()])[in_key_order]
-    windows = keys.hstack(_window_columns(conditions, rows))
-    return Settled(WINDOWS.conform(windows), LEDGER.conform(ledger))
+    return LEDGER.conform(pl.concat(ledgers or [LEDGER.empty()])[in_key_order])
+
+
+def settle(farm: Farm, observations: Observations, span: Span, bundle: Bundle | None) -> Settled:
+    """Every turbine's results in `span`. `observations` must cover `observations_needed(span)`."""
+    conditions, loads = conditions_for(farm, observations, span, bundle), observations.loads
+    ledgers = [_ledger_of_type(fleet, conditions, loads, span, bundle) for fleet in farm.by_type]
+    ledger = pl.concat(ledgers).sort(LEDGER.key) if ledgers[1:] else ledgers[0]
+    columns = _window_columns(conditions, conditions.grid.rows_of(span))
+    windows = Grid(span, farm.layout.turbines).keys().hstack(columns)
+    return Settled(WINDOWS.conform(windows), ledger)

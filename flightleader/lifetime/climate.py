@@ -112,6 +112,7 @@ def _expected(
         assumed_cases=cases,
         wave_height_m=no_waves,
         wave_direction_deg=no_waves,
+        power_kept=np.ones(grid.shape),
     )
     estimate = estimate_dels(model, bundle.graphs, features_of(conditions, turbine), cases)
     if np.isnan(estimate.dels).any():

@@ -26,11 +26,16 @@ def usable_bundle(farm: Farm, bundle: Bundle | None, indicator: str) -> Bundle:
     problem = model_for(farm, bundle, indicator).problem
     if problem or bundle is None:
         raise InputError(f"it needs a model, and {problem}")
-    return bundle
+    return bundle.of_type(farm.type_name)
 
 
 def design_damage(farm: Farm, bundle: Bundle | None, indicator: str) -> DesignDamage:
     """A wind class is integrated once for each bundle. An error's text continues a sentence."""
+    if indicator not in farm.config.lifetime.indicators:
+        raise InputError(
+            "a design DEL or an S-N curve holds for one structure only. Give this type's own, "
+            f"under `turbine_types.{farm.type_name}.designs`"
+        )
     design, counted = farm.config.lifetime.indicators[indicator], farm.config.indicators[indicator]
     windows, years = design.design_life_years * WINDOWS_PER_YEAR, design.design_life_years
     if design.design_del:

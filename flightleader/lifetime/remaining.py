@@ -1,7 +1,8 @@
 """The share of its design life that each component has used, and the years that remain."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,7 @@ from flightleader.base.clock import (
 )
 from flightleader.base.errors import InputError
 from flightleader.config.farm import EVERY_OTHER, Farm
+from flightleader.config.turbines import titled
 from flightleader.ledger.extent import Starts
 from flightleader.lifetime.climate import damage_by_wind, site_shares
 from flightleader.lifetime.design import (
@@ -279,9 +281,16 @@ def _indicator_rows(
 
 
 def lifetimes(
-    farm: Farm, bundle: Bundle | None, ranking: pl.DataFrame, extent: Span, history: History
+    farm: Farm,
+    bundle: Bundle | None,
+    ranking: pl.DataFrame,
+    extent: Span,
+    histories: Sequence[History],
 ) -> Lifetimes:
-    """As at the end of `extent`. What can't be told is null or left out, and a caution says why."""
+    """As at the end of `extent`, with a history for each of `Farm.by_type`.
+
+    What can't be told is null or left out, and a caution says why.
+    """
     check_names(farm)
     parts = [pl.DataFrame(schema={"turbine": TEXT, "indicator": TEXT, **LIFETIME_FIELDS})]
     if extent.is_empty:
@@ -292,13 +301,14 @@ def lifetimes(
             f"{farm.path}: `commissioned` is {commissioned}, after the data's end on "
             f"{to_datetime(extent.end_us):%Y-%m-%d}. Correct it."
         )
-    for name in farm.config.lifetime.indicators:
+    fleets = list(zip(farm.by_type, histories, strict=True))
+    for name, (fleet, history) in product(farm.config.lifetime.indicators, fleets):
         notes: list[str] = []
         try:
-            parts.append(_indicator_rows(farm, bundle, name, ranking, extent, history, notes))
+            parts.append(_indicator_rows(fleet, bundle, name, ranking, extent, history, notes))
         except InputError as error:
             notes.append(f"no lifetime can be given: {error}.")
-        cautions += [f"{name}: {note}" for note in notes]
+        cautions += [f"{titled(name, fleet.type_name)}: {note}" for note in notes]
     rows = pl.concat(parts).fill_nan(None)
     order = ["indicator", "life_used", "turbine"]
     return Lifetimes(rows.sort(order, descending=[False, True, False], nulls_last=True), cautions)

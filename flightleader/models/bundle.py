@@ -9,6 +9,7 @@ from functools import cached_property
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from flightleader.base.checksum import checksum
 from flightleader.base.errors import InputError
@@ -179,6 +180,14 @@ class Manifest(Struct, frozen=True):
     trained_under: dict[str, str] = {}  # by setting, a checksum
     simulations: str = ""  # a checksum of their rows
     settings: str = ""  # format 1: one checksum of the configuration
+    # With `turbine_types`: by type, in place of `indicators`.
+    types: dict[str, dict[str, IndicatorModel]] = {}
+
+    @property
+    def models(self) -> list[tuple[str | None, str, IndicatorModel]]:
+        """Each with its turbine type and indicator."""
+        groups = [(None, self.indicators), *self.types.items()]
+        return [(kind, *each) for kind, models in groups for each in models.items()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +208,19 @@ class Bundle:
     @cached_property
     def version(self) -> str:
         return checksum(self.manifest_json)[:12]
+
+    @cached_property
+    def _by_type(self) -> dict[str, "Bundle"]:
+        return {}
+
+    def of_type(self, name: str | None) -> "Bundle":
+        """With that type's models as its `indicators`. It is for use, and not for storing."""
+        if name is None:
+            return self
+        if name not in self._by_type:
+            manifest = replace(self.manifest, indicators=self.manifest.types.get(name, {}))
+            self._by_type[name] = Bundle(manifest, self.graphs, self.manifest_json)
+        return self._by_type[name]
 
     def to_bytes(self) -> bytes:
         files = {f"{name}.onnx": graph for name, graph in sorted(self.graphs.items())}
@@ -248,7 +270,7 @@ def _require_known_format(manifest_json: bytes, version: str) -> None:
 
 def _graph_names(manifest: Manifest) -> set[str]:
     names = {manifest.status_classifier.graph} if manifest.status_classifier else set()
-    for model in manifest.indicators.values():
+    for _, _, model in manifest.models:
         names.update(law.graph for law in model.laws)
         for relation in (*model.relations, model.screen.usual_del):
             names.update(relation.graphs if relation else ())

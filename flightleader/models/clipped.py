@@ -6,7 +6,7 @@ from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.models.bundle import IndicatorModel, Relation
 from flightleader.models.features import Features, matrix
 from flightleader.models.inference import Graphs, run_graph
-from flightleader.schema.load_cases import LOAD_CASES
+from flightleader.schema.load_cases import LOAD_CASES, LoadCase
 
 _RANGE_SLACK = 0.05
 
@@ -34,7 +34,8 @@ def by_routes(
     out_of_range = np.zeros(cases.shape, dtype=bool)
     for code, case in enumerate(LOAD_CASES):
         waiting = np.nonzero(cases == code)
-        for route in model.routes.get(case, ()):
+        is_new = code == LoadCase.CURTAILED  # to format 1, whose "unknown" is any production
+        for route in model.routes.get("unknown" if is_new else case, ()):
             if not len(waiting[0]):
                 break
             relation = model.relations[route.relation]
@@ -46,5 +47,5 @@ def by_routes(
                 inputs = inputs if whole.all() else inputs[whole]
                 dels[cells] = np.exp(log_del(relation, graphs, inputs) + route.log_factor)
                 places[cells] = route.relation
-                out_of_range[cells] = outside_training(relation, inputs) | route.unseen
+                out_of_range[cells] = outside_training(relation, inputs) | route.unseen | is_new
     return dels, places, out_of_range

@@ -17,7 +17,8 @@ from flightleader.schema.load_cases import LOAD_CASES, LoadCase
 PRODUCTION, PARKED = "production", "parked"
 STOPS = LOAD_CASES[LoadCase.STARTUP : LoadCase.UNKNOWN]
 PARTS = (PRODUCTION, PARKED, *STOPS)
-# A window of unknown case is one of production with no wind direction.
+# A window of unknown case is one of production with no wind direction. The law of production
+# knows how much power a curtailed one kept.
 PART_OF_CASE = np.array([PARTS.index(case) if case in PARTS else 0 for case in LOAD_CASES])
 
 # In a window with a start or stop these describe neither its running nor its standing, so laws

@@ -7,6 +7,8 @@ import numpy as np
 from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.config.farm import TurbineType
 from flightleader.wind.conditions import Conditions
+from flightleader.wind.rotor import rated_wind_cubed
+from flightleader.wind.rotor import rated_wind_m_s as rated_wind_m_s
 from flightleader.wind.states import State
 from flightleader.wind.wakes import Wakes
 
@@ -25,22 +27,9 @@ WAKE = ("wake_deficit", "wake_core", "wake_left_flank", "wake_right_flank")
 ACCELERATION = ("tower_acceleration_std", "tower_side_acceleration_std")
 WAVES = ("wave_height_m", "wave_along_wind_m", "wave_across_wind_m")
 
-_AIR_KG_M3 = 1.225
-_POWER_COEFFICIENT = 0.44
-
 
 def log_speed(speed_m_s: Floats) -> Floats:
     return np.log(speed_m_s + 0.2)  # finite in a calm
-
-
-def _rated_wind_cubed(turbine: TurbineType) -> float:
-    swept_m2 = np.pi * turbine.rotor_diameter_m**2 / 4
-    return 2000 * turbine.rated_power_kw / (_AIR_KG_M3 * swept_m2 * _POWER_COEFFICIENT)
-
-
-def rated_wind_m_s(turbine: TurbineType) -> float:
-    """Of an ideal rotor of this size and rating."""
-    return float(_rated_wind_cubed(turbine) ** (1 / 3))
 
 
 def turbine_features(turbine: TurbineType) -> dict[str, float]:
@@ -54,7 +43,7 @@ def turbine_features(turbine: TurbineType) -> dict[str, float]:
 
 def _wake_strength(speed_m_s: Floats, turbine: TurbineType) -> Floats:
     """1 up to rated wind. Above it the blades pitch, and thrust and wakes fall off."""
-    rated_cubed = _rated_wind_cubed(turbine)
+    rated_cubed = rated_wind_cubed(turbine)
     thrust = 0.8 * rated_cubed / np.maximum(speed_m_s**3, rated_cubed)
     return np.asarray(np.sqrt((1 - np.sqrt(1 - thrust)) / (1 - np.sqrt(0.2))))
 
@@ -96,6 +85,7 @@ def features_of(conditions: Conditions, turbine: TurbineType) -> dict[str, Float
         "local_turbulence": signals["wind_speed_std"] / np.maximum(signals["wind_speed_mean"], 0.5),
         "speed_deficit": conditions.speed_deficit,
         **wake_features(inflow.wakes, inflow.speed_m_s[:, None], turbine),
+        "power_kept": conditions.power_kept,
         "is_parked": (states == State.PARKED).astype(float),
         "is_transient": (states > State.PARKED).astype(float),
         "is_startup": (states == State.STARTUP).astype(float),

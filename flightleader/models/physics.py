@@ -142,6 +142,8 @@ _DERIVED: dict[str, Callable[[Quantities], Floats]] = {
     ),
     "log_inflow_over_own_thrust": lambda q: q["inflow_log_thrust"] - q["own_log_thrust"],
     "power_share": lambda q: q["power_mean"] / q["rated_power_kw"],
+    "log_power_kept": lambda q: np.log(q["power_kept"]),
+    "power_given_up": lambda q: 1 - q["power_kept"],
     "pitch_share": lambda q: q["pitch_mean"] / _MOST_WORKING_PITCH_DEG,
     # The strongest wake's place, fading to zero where it passes by. There it changes no load,
     # and would only let a fit mark out single storms.

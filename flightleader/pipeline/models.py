@@ -1,5 +1,7 @@
 """The model bundles in a store, and which of them is current."""
 
+from itertools import product
+
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -48,7 +50,14 @@ def needs_training(farm: Farm, store: Store, bundle: Bundle | None) -> bool:
     then = promotions.chosen_under
     if bundle is None or (then and changed(then, marks_of(OF_TRAINING, farm))):
         return True
-    is_whole = all(model_for(farm, bundle, name).can_estimate for name in farm.config.indicators)
+    # Among several types, one that nothing can teach is no reason to train again.
+    taught = [
+        x
+        for x in farm.by_type
+        if not x.type_name or x.config.leaders or x.config.inputs.simulations
+    ]
+    names = farm.config.indicators
+    is_whole = all(model_for(x, bundle, name).can_estimate for x in taught for name in names)
     return not promotions.is_rolled_back and (not is_whole or bool(outdated_settings(farm, bundle)))
 
 
@@ -94,13 +103,13 @@ def roll_back(farm: Farm, store: Store, version: str | None = None) -> str:
     versions = [*old.versions, version] if version else old.versions[:-1]
     if not versions:
         raise InputError("There is no earlier model to roll back to.")
-    models = load_bundle(store, versions[-1]).manifest.indicators
-    for name, indicator in farm.config.indicators.items():
-        model = models.get(name)
+    bundle = load_bundle(store, versions[-1])
+    for fleet, (name, indicator) in product(farm.by_type, farm.config.indicators.items()):
+        model = bundle.of_type(fleet.type_name).manifest.indicators.get(name)
         if model is None or (model.wohler_m, model.unit) != (indicator.wohler_m, indicator.unit):
             raise InputError(
                 f"Model {versions[-1]} can't estimate {name} with the wohler_m and unit that "
-                f"`indicators` has in {farm.path}. Restore that section first."
+                f"`indicators` has in {farm.path}, or for its `turbine_types`. Restore those first."
             )
     rejected = sorted({*old.rejected, *old.versions[-1:]} - {versions[-1]})
     new = Promotions(1, versions, old.rescores, marks_of(OF_TRAINING, farm), rejected, True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from statistics import fmean
 
 import numpy as np
@@ -13,6 +14,8 @@ from flightleader.base.clock import DAY_US, WINDOW_US, Span, iso, merged
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.config.farm import Farm
+from flightleader.config.turbines import titled
+from flightleader.ledger.ranking import of_type
 from flightleader.ledger.settle import model_for, settle
 from flightleader.models.bundle import Bundle
 from flightleader.pipeline.models import (
@@ -55,15 +58,20 @@ def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle
 
     starts_us = store.read(REPORTING, span.whole_days())["time"].to_physical()
     days = merged([Span(start_us, start_us + DAY_US) for start_us in starts_us])
-    simulations = read_simulations(farm, feedback)
+    simulations = _simulations(farm, feedback)
     bundle = train(farm, span, days, partial(read_observations, store), feedback, simulations)
     marks = marks_of(OF_TRAINING, farm)
     manifest = replace(bundle.manifest, trained_under=marks, simulations=_mark_of(simulations))
     return Bundle.build(manifest, bundle.graphs)
 
 
-def _mark_of(simulations: pl.DataFrame | None) -> str:
-    return "" if simulations is None else checksum(simulations.write_csv().encode())[:16]
+def _simulations(farm: Farm, feedback: Feedback) -> dict[str | None, pl.DataFrame | None]:
+    return {fleet.type_name: read_simulations(fleet, feedback) for fleet in farm.by_type}
+
+
+def _mark_of(simulations: dict[str | None, pl.DataFrame | None]) -> str:
+    text = "".join(rows.write_csv() for rows in simulations.values() if rows is not None)
+    return checksum(text.encode())[:16] if text else ""
 
 
 def _is_outdated(farm: Farm, store: Store, bundle: Bundle | None) -> bool:
@@ -71,7 +79,7 @@ def _is_outdated(farm: Farm, store: Store, bundle: Bundle | None) -> bool:
         return True
     if not bundle.manifest.simulations or read_promotions(store).is_rolled_back:
         return False
-    return bundle.manifest.simulations != _mark_of(read_simulations(farm, Feedback()))
+    return bundle.manifest.simulations != _mark_of(_simulations(farm, Feedback()))
 
 
 def _rejection(farm: Farm, store: Store, bundle: Bundle) -> str | None:
@@ -118,14 +126,14 @@ def _damage_errors(
         )
         parts.append(old.join(new.select(*key, challenger_del="predicted_del"), on=key))
     errors = {}
-    for name, indicator in farm.config.indicators.items():
-        rows = pl.concat(parts).filter(indicator=name)
+    for fleet, (name, indicator) in product(farm.by_type, farm.config.indicators.items()):
+        rows = of_type(pl.concat(parts), fleet).filter(indicator=name)
         if rows.height >= _LEAST_TEST_WINDOWS:
             damage = pl.col("del", "predicted_del", "challenger_del").pow(indicator.wohler_m).sum()
             blocks = rows.group_by(pl.col("time").dt.truncate(_TEST_BLOCK), "turbine").agg(damage)
             measured, *predicted = blocks.drop("time", "turbine").to_numpy().T
             old_error, new_error = np.abs(predicted - measured).sum(axis=1) / measured.sum()
-            errors[name] = float(old_error), float(new_error)
+            errors[titled(name, fleet.type_name)] = float(old_error), float(new_error)
     return errors
 
 
@@ -133,8 +141,11 @@ def _lost(farm: Farm, current: Bundle | None, challenger: Bundle) -> list[str]:
     return [
         name
         for name in farm.config.indicators
-        if model_for(farm, current, name).can_estimate
-        and not model_for(farm, challenger, name).can_estimate
+        if any(
+            model_for(fleet, current, name).can_estimate
+            and not model_for(fleet, challenger, name).can_estimate
+            for fleet in farm.by_type
+        )
     ]
 
 
@@ -175,11 +186,11 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
     current = _usable_current(store, feedback)
     if force or current is None or _is_outdated(farm, store, current):
         bundle = train_on(farm, store, extent, feedback)
-        models = bundle.manifest.indicators
+        models = bundle.manifest.models
         problems = " ".join(
-            f"{name}: {each.problem}." for name, each in models.items() if each.problem
+            f"{titled(name, kind)}: {each.problem}." for kind, name, each in models if each.problem
         )
-        if _lost(farm, current, bundle) or not any(each.can_estimate for each in models.values()):
+        if _lost(farm, current, bundle) or not any(each.can_estimate for _, _, each in models):
             return Verdict(None, False, problems or "The farm has no indicators.")
         if not force and (rejection := _rejection(farm, store, bundle)):
             return Verdict(None, False, rejection)

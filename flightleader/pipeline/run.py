@@ -24,7 +24,7 @@ def run_files(farm: Farm, store: Store, feedback: Feedback, reimport: bool = Fal
     inputs = farm.config.inputs
     only_logs = has_logs(farm) and not (inputs.scada or inputs.loads or inputs.dels)
     if not only_logs:
-        _ = farm.turbine  # fails now if the section is missing, not after all the reading
+        _ = farm.sizes  # fails now if the section is missing, not after all the reading
     if worker_is_settling(store):
         raise InputError(
             "A worker is settling this farm in this store. Send the files through "

@@ -8,6 +8,7 @@ from flightleader.base.checksum import checksum
 from flightleader.base.clock import ALL_TIME, Span
 from flightleader.config.farm import Farm
 from flightleader.config.section import Section
+from flightleader.config.turbines import TurbineType
 from flightleader.ledger.extent import late_starts
 
 Marks = dict[str, str]  # by setting, a checksum of its value
@@ -23,19 +24,49 @@ def _own_commissioning(farm: Farm, _: Span) -> object:
 
 def _positions(farm: Farm, _: Span) -> object:
     layout = farm.layout
-    return layout.turbines, layout.x_m.round(2).tolist(), layout.y_m.round(2).tolist()
+    every = layout.with_neighbours()
+    return layout.turbines, every.x_m.round(2).tolist(), every.y_m.round(2).tolist()
+
+
+def _with_types(farm: Farm, general: object, keys: set[str]) -> object:
+    own = {
+        name: values
+        for name, each in farm.config.turbine_types.items()
+        if (values := each.model_dump(mode="json", include=keys, exclude_defaults=True))
+    }
+    return (general, own, farm.layout.with_neighbours().types) if own else general
+
+
+def _turbine(farm: Farm, _: Span) -> object:
+    return _with_types(farm, _dumped(farm.config, "turbine"), set(TurbineType.model_fields))
+
+
+def _simulations(farm: Farm, _: Span) -> object:
+    return _with_types(farm, _dumped(farm.config.inputs, "simulations"), {"simulations"})
+
+
+def _lifetime(farm: Farm, _: Span) -> object:
+    return _with_types(farm, _dumped(farm.config, "lifetime"), {"designs"})
+
+
+def _leaders(farm: Farm, _: Span) -> object:
+    leaders = set(farm.config.leaders)
+    periods = _dumped(farm.config, "leader_periods")
+    return (leaders, periods) if periods else leaders
 
 
 _DATED = ("commissioned", "lifetime", "reliability")
 # A setting's name is a key of farm.yaml, or one of these: the keys it comes from, and its value.
 _DERIVED: dict[str, tuple[tuple[str, ...], Callable[[Farm, Span], object]]] = {
     "layout": ((), _positions),
-    "leaders": (("leaders",), lambda farm, _: set(farm.config.leaders)),
+    "turbine": (("turbine", "turbine_types"), _turbine),
+    "lifetime": (("lifetime", "turbine_types"), _lifetime),
+    "leaders": (("leaders", "leader_periods"), _leaders),
     "emergency codes of alarm_codes": (("alarm_codes",), _emergency_codes),
     "commissioned": (_DATED, lambda farm, _: farm.config.commissioning),
     "commissioned for a turbine": (_DATED, _own_commissioning),
     "commissioned or replaced": ((*_DATED, "indicators"), late_starts),
-    "inputs.simulations": (("inputs",), lambda farm, _: _dumped(farm.config.inputs, "simulations")),
+    "inputs.simulations": (("inputs", "turbine_types"), _simulations),
 }
 # All that decides a window's conditions and which of its measurements are accepted.
 OF_WINDOWS = (

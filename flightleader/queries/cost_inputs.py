@@ -2,6 +2,8 @@
 
 from datetime import date, timedelta
 
+import numpy as np
+
 from flightleader.base.clock import to_datetime
 from flightleader.base.feedback import Feedback
 from flightleader.config.farm import Farm
@@ -38,8 +40,9 @@ def take_farm(inputs: Inputs, farm: Farm, store: Store, feedback: Feedback) -> N
     """Its size, the rates of its event list, and the replacements that fall due."""
     config, record = farm.config, record_of(farm, cautioned_events(farm, store, feedback))
     inputs.put(("farm", "turbines"), len(farm.layout.turbines), farm.path.name)
-    if config.turbine:
-        inputs.put(("farm", "rated_power_kw"), config.turbine.rated_power_kw, farm.path.name)
+    if farm.has_turbine:
+        mean_kw = float(np.mean(farm.sizes.rated_power_kw))
+        inputs.put(("farm", "rated_power_kw"), mean_kw, farm.path.name)
     end_us = max(record.span.end_us, read_state(store).extent.end_us)
     if record.listed.logged.end_us or not end_us:
         inputs.take_rates(record.repair_rates(), f"event list of {config.name}")

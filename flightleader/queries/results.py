@@ -3,15 +3,24 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import polars as pl
 
 from flightleader.base.clock import WINDOWS_PER_DAY, Span
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
+from flightleader.base.wording import listed
 from flightleader.config.farm import Farm
+from flightleader.config.turbines import titled
 from flightleader.ledger.extent import late_starts, since_starts
-from flightleader.ledger.ranking import joined_slow_cycles, ranking, totals_of
+from flightleader.ledger.ranking import (
+    RANKING_ORDER,
+    joined_slow_cycles,
+    of_type,
+    ranking,
+    totals_of,
+)
 from flightleader.ledger.settle import model_for
 from flightleader.lifetime.remaining import Lifetimes
 from flightleader.models.bundle import FORMAT_VERSION, Bundle, IndicatorModel
@@ -61,7 +70,7 @@ class Results:
             stored = self.store.read(TOTALS, TOTALS_SPAN).select(
                 "turbine", "indicator", *RANKING_FIELDS
             )
-            return stored.sort("indicator", "rank", "turbine", nulls_last=True)
+            return stored.sort(RANKING_ORDER, nulls_last=True)
         slow = joined_slow_cycles(self.farm, self.store.read(SLOW_CYCLES))
         return ranking(self.farm, self.totals, slow, self.bundle)
 
@@ -78,15 +87,26 @@ class Results:
             ]
         found += data_cautions(self.store, self.extent) + self._model_cautions()
         found += self.bundle.manifest.calibration.cautions() if self.bundle else []
-        for indicator in self.farm.config.indicators:
-            model = model_for(self.farm, self.bundle, indicator)
+        if not self.farm.config.turbine_types and len(types := set(self.farm.layout.types)) > 1:
+            found.append(
+                f"The layout names several types ({listed(sorted(types))}), but all turbines are "
+                "ranked as one. If they differ, describe each under `turbine_types`."
+            )
+        for indicator, fleet in product(self.farm.config.indicators, self.farm.by_type):
+            model, title = (
+                model_for(fleet, self.bundle, indicator),
+                titled(indicator, fleet.type_name),
+            )
             if model.problem:
                 found.append(
-                    f"{indicator} can't be estimated: {model.problem}. A turbine has a total "
+                    f"{title} can't be estimated: {model.problem}. A turbine has a total "
                     "only if every one of its windows was measured."
                 )
-            found += [f"{indicator}: {note}" for note in model.notes]
-            found += self._disagreements(indicator, model) + self._weak_totals(indicator)
+            totals, ranked = (
+                of_type(x, fleet).filter(indicator=indicator) for x in (self.totals, self.ranking)
+            )
+            notes = (*model.notes, *_disagreements(totals, model), *_weak_totals(ranked))
+            found += [f"{title}: {note}" for note in notes]
         return found
 
     def _model_cautions(self) -> list[str]:
@@ -111,47 +131,48 @@ class Results:
             )
         return found
 
-    def _disagreements(self, indicator: str, model: IndicatorModel) -> list[str]:
-        found = []
-        compared = self.totals.filter(pl.col("damage_compared") > 0, indicator=indicator)
-        for row in compared.iter_rows(named=True):
-            ratio = row["damage_predicted"] / row["damage_compared"]
-            if not 1 / _MISSED_DEL < ratio ** (1 / model.wohler_m) < _MISSED_DEL:
-                found.append(
-                    f"{indicator}: the model gives {ratio:.2g} times the damage measured on "
-                    f"{row['turbine']}, so the estimated turbines may be off by as much and the "
-                    "ranking wrong. If that gauge is sound, run `flightleader train --force`, "
-                    "then `rescore`."
-                )
-        tests = (s for s in model.scores if s.load_case == "all" and s.held_out != "time")
-        errors = [abs(math.log(max(s.damage_ratio, 1e-300))) / model.wohler_m for s in tests]
-        if max(errors, default=0) > math.log(_LEADERS_APART):
-            found.append(
-                f"{indicator}: in like conditions the leaders' loads differ by a factor of "
-                f"{math.exp(max(errors)):.2g}. Don't rely on the ranking until their gauges' "
-                "gains and units are checked."
-            )
-        return found
 
-    def _weak_totals(self, indicator: str) -> list[str]:
-        rows = self.ranking.filter(pl.col("indicator") == indicator)
-        weaknesses = {
-            "share_imputed": (
-                "is imputed, because SCADA is missing (if it was not built yet, set `commissioned`)"
-            ),
-            "share_simulated": "comes from simulations",
-            "share_out_of_range": "is from conditions that the leaders never saw",
-        }
-        found = []
-        for column, weakness in weaknesses.items():
-            names = rows.filter(pl.col(column) > _NOTABLE_SHARE)["turbine"].sort().to_list()
-            if names:
-                more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-                found.append(
-                    f"{indicator}: over {_NOTABLE_SHARE:.0%} of the damage of "
-                    f"{', '.join(names[:5])}{more} {weakness}."
-                )
-        return found
+def _disagreements(totals: pl.DataFrame, model: IndicatorModel) -> list[str]:
+    found = []
+    compared = totals.filter(pl.col("damage_compared") > 0)
+    for row in compared.iter_rows(named=True):
+        ratio = row["damage_predicted"] / row["damage_compared"]
+        if not 1 / _MISSED_DEL < ratio ** (1 / model.wohler_m) < _MISSED_DEL:
+            found.append(
+                f"the model gives {ratio:.2g} times the damage measured on "
+                f"{row['turbine']}, so the estimated turbines may be off by as much and the "
+                "ranking wrong. If that gauge is sound, run `flightleader train --force`, "
+                "then `rescore`."
+            )
+    tests = (s for s in model.scores if s.load_case == "all" and s.held_out != "time")
+    errors = [abs(math.log(max(s.damage_ratio, 1e-300))) / model.wohler_m for s in tests]
+    if max(errors, default=0) > math.log(_LEADERS_APART):
+        found.append(
+            f"in like conditions the leaders' loads differ by a factor of "
+            f"{math.exp(max(errors)):.2g}. Don't rely on the ranking until their gauges' "
+            "gains and units are checked."
+        )
+    return found
+
+
+def _weak_totals(rows: pl.DataFrame) -> list[str]:
+    weaknesses = {
+        "share_imputed": (
+            "is imputed, because SCADA is missing (if it was not built yet, set `commissioned`)"
+        ),
+        "share_simulated": "comes from simulations",
+        "share_out_of_range": "is from conditions that the leaders never saw",
+    }
+    found = []
+    for column, weakness in weaknesses.items():
+        names = rows.filter(pl.col(column) > _NOTABLE_SHARE)["turbine"].sort().to_list()
+        if names:
+            more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+            found.append(
+                f"over {_NOTABLE_SHARE:.0%} of the damage of "
+                f"{', '.join(names[:5])}{more} {weakness}."
+            )
+    return found
 
 
 def lifetimes_of(results: Results) -> Lifetimes:

@@ -7,6 +7,7 @@ from msgspec.structs import asdict
 
 from flightleader.base.clock import Span, to_datetime
 from flightleader.ledger.advice import CELL_WIDTHS, condition_cells, next_leaders
+from flightleader.ledger.ranking import of_type
 from flightleader.models.bundle import Bundle
 from flightleader.queries.results import Results
 from flightleader.schema.ledger import LEDGER, WINDOWS
@@ -16,15 +17,21 @@ Rows = list[dict[str, Any]]
 _ADVICE_MONTHS = 4
 
 
+def _key(type_name: str | None, indicator: str) -> dict[str, str]:
+    return {"indicator": indicator} | ({"turbine_type": type_name} if type_name else {})
+
+
 def score_rows(bundle: Bundle) -> Rows:
-    models = bundle.manifest.indicators.items()
-    return [{"indicator": name, **asdict(each)} for name, model in models for each in model.scores]
+    models = bundle.manifest.models
+    return [
+        _key(kind, name) | asdict(each) for kind, name, model in models for each in model.scores
+    ]
 
 
 def capture_rows(bundle: Bundle) -> Rows:
     return [
-        {"indicator": name, "wind_speed_m_s": speed, "turbulence": percent / 100, "windows": count}
-        for name, model in bundle.manifest.indicators.items()
+        {**_key(kind, name), "wind_speed_m_s": speed, "turbulence": percent / 100, "windows": count}
+        for kind, name, model in bundle.manifest.models
         for speed, percent, count in model.capture
     ]
 
@@ -76,12 +83,16 @@ def _sampled_spans(results: Results) -> list[Span]:
 
 def leader_advice(results: Results) -> Rows:
     """Only for indicators whose every turbine has a total."""
-    store, ranked = results.store, results.ranking.drop_nulls("rank")["indicator"].to_list()
+    store, ranked = results.store, results.ranking.drop_nulls("rank").select("indicator", "turbine")
     cells = [
         condition_cells(
             store.read(WINDOWS, span, ["load_case", *CELL_WIDTHS]),
             store.read(LEDGER, span, ["damage", "source"]),
-        ).filter(pl.col("indicator").is_in(ranked))
-        for span in (_sampled_spans(results) if ranked else ())
+        ).join(ranked, on=ranked.columns, how="semi")
+        for span in (_sampled_spans(results) if ranked.height else ())
     ]
-    return next_leaders(pl.concat(cells), results.farm.config.leaders).to_dicts() if cells else []
+    return [
+        row
+        for fleet in (results.farm.by_type if cells else ())
+        for row in next_leaders(of_type(pl.concat(cells), fleet), fleet.config.leaders).to_dicts()
+    ]

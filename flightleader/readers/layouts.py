@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from flightleader.base.arrays import Floats
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.config.inputs import TableFormat
-from flightleader.config.layout import Layout
+from flightleader.config.layout import Layout, seen_from
 from flightleader.readers import names
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import ColumnMap, Wanted
@@ -23,6 +24,9 @@ MAX_TURBINES = 2000
 MIN_SPACING_M = 5.0
 MAX_SPAN_KM = 500
 _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
+_TEXTS = ("turbine", "type", "neighbour")
+_YES = ("true", "yes", "y", "1", "1.0", "1,0", "x", "ja", "wahr", "oui", "vrai")
+_NO = ("false", "no", "n", "0", "0.0", "0,0", "", "-", "nein", "falsch", "non", "faux")
 _SUMMARY_ROWS = ("total", "sum", "mean", "average")
 LAYOUT_COLUMNS = {
     "turbine": Wanted((*names.TURBINE.aliases, "name", "title", "id"), is_number=False),
@@ -30,6 +34,8 @@ LAYOUT_COLUMNS = {
     "y_m": Wanted(("y", "northing", "northing_m", "north"), "m"),
     "latitude": Wanted(("lat",)),
     "longitude": Wanted(("lon", "long", "lng")),
+    "type": Wanted(("turbine_type",), is_number=False),
+    "neighbour": Wanted(("neighbor", "is_neighbour", "is_neighbor"), is_number=False),
 }
 
 
@@ -39,6 +45,14 @@ class _Site(NamedTuple):
     north: float
     in_degrees: bool
     where: str
+    type: str = ""
+    is_neighbour: bool = False
+
+
+def _is_yes(cell: str | None, where: str) -> bool:
+    if (word := (cell or "").casefold()) not in _YES + _NO:
+        raise InputError(f"{where}: `neighbour` is {cell!r}. Write true or false.")
+    return word in _YES
 
 
 def _table_sites(path: Path, form: TableFormat) -> list[_Site]:
@@ -56,8 +70,11 @@ def _table_sites(path: Path, form: TableFormat) -> list[_Site]:
             cells.require(name)
         cells.number_names = axes
         for chunk in cells.chunks():
-            rows = cells.numbers(chunk).with_columns(cells.text(chunk, "turbine"))
-            for line, turbine, east, north in rows.select(LINE, "turbine", *axes).iter_rows():
+            rows = cells.numbers(chunk).with_columns(
+                cells.text(chunk, name) if name in cells.places else pl.lit(None).alias(name)
+                for name in _TEXTS
+            )
+            for line, turbine, kind, mark, east, north in rows[[LINE, *_TEXTS, *axes]].iter_rows():
                 if None in (turbine, east, north):
                     raise InputError(
                         f"{table.at(line)}: needs a turbine, {axes[0]} and {axes[1]}. "
@@ -71,7 +88,8 @@ def _table_sites(path: Path, form: TableFormat) -> list[_Site]:
                     raise InputError(
                         f"{table.at(line)}: is not UTF-8. Save it so, or set `layout.encoding`."
                     )
-                yield _Site(turbine, east, north, in_degrees, table.at(line))
+                at = table.at(line)
+                yield _Site(turbine, east, north, in_degrees, at, kind or "", _is_yes(mark, at))
 
     sites = read_tables(path, form, columns.knows(), "layout.", read, feedback)
     return [site for _, site in zip(range(MAX_TURBINES + 1), sites, strict=False)]
@@ -167,4 +185,8 @@ def read_layout(path: Path, form: TableFormat) -> Layout:
             f"{other.where}: {other.turbine!r} stands {apart_m.min():.2g} m from {one.turbine!r}. "
             "Correct the position; if these are degrees, call the columns latitude and longitude."
         )
-    return Layout(tuple(site.turbine for site in sites), x_m, y_m)
+    own = tuple(site.turbine for site in sites if not site.is_neighbour)
+    if not own:
+        raise InputError(f"{path}: every turbine is a `neighbour`. Write false for your own.")
+    types = tuple(site.type for site in sites) if any(site.type for site in sites) else ()
+    return seen_from(Layout(tuple(site.turbine for site in sites), x_m, y_m, types), own)

@@ -106,6 +106,8 @@ RANKING_FIELDS = {
     "windows": COUNT,
     "windows_missing": COUNT,
     "model_version": TEXT,
+    "turbine_type": TEXT,  # rank, relative damage and chances are among the turbines of one type
+    "reason": TEXT,  # why it has no damage
 }
 
 

@@ -1,4 +1,4 @@
-"""The seven load cases."""
+"""The load cases."""
 
 from enum import IntEnum
 
@@ -12,6 +12,7 @@ class LoadCase(IntEnum):
     SHUTDOWN = 5
     EMERGENCY = 6
     UNKNOWN = 7
+    CURTAILED = 8  # production below what the wind offers, in a wake or not
 
 
 LOAD_CASES = tuple(case.name.lower() for case in LoadCase)

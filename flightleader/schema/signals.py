@@ -8,9 +8,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from flightleader.config.farm import FarmConfig, TurbineType
+from flightleader.base.arrays import Floats
+from flightleader.config.farm import FarmConfig
+from flightleader.config.turbines import Sizes
 
-Range = Callable[[TurbineType], tuple[float, float]]
+Range = Callable[[Sizes], tuple[Floats | float, Floats | float]]
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,12 @@ CATALOGUE = {
         pattern=_shaking_along(_SIDE_SIDE),
         most_std=_MOST_ACCELERATION_STD_M_S2,
     ),
+    "power_setpoint": Signal(
+        "kW",
+        lambda turbine: (0, 10 * turbine.rated_power_kw),  # "no limit" may be a large number
+        tags=("WTUR_WSpt", "WTUR_DmdW", "active power setpoint"),
+        pattern=r"(act(ive)?)?(power|pwr|p)(setpoint|setp|sp|set|limit|ref(erence)?)|sollleistung",
+    ),
 }
 # No nacelle swings so far in ten minutes. Degrees averaged across north as plain numbers do.
 MOST_DIRECTION_STD_DEG = 60.0
@@ -127,7 +135,7 @@ ACCELERATIONS = ("tower_acceleration", "tower_side_acceleration")  # fore-aft an
 # `std` is the population value; `kurt` is 3 for a normal distribution.
 STATISTICS = ("mean", "std", "min", "max", "skew", "kurt")
 STATISTIC_COLUMNS = tuple(f"{signal}_{name}" for signal in CATALOGUE for name in STATISTICS)
-STATUSES = ("production", "parked", "startup", "shutdown", "emergency")
+STATUSES = ("production", "parked", "startup", "shutdown", "emergency", "curtailed")
 _M_S2 = ("m/s²", "m/s2", "m/s^2")
 
 

@@ -87,6 +87,7 @@ def gather(
     fleet: list[Cells] = []
     leaders: list[tuple[Cells, dict[str, dict[str, Floats]]]] = []
     for span, observations, conditions in months:
+        conditions = conditions.only(turbines)
         grid, features = conditions.grid, features_of(conditions, farm.turbine)
         sample = rows_at_stride(conditions, span, stride)
         fleet.append(_pick(conditions, features, sample, np.arange(len(turbines))))

@@ -27,6 +27,7 @@ from flightleader.training.validation import TIME_FOLDS, scores_of, time_blocks
 from flightleader.wind.states import State
 
 _NO_LEADERS = "no turbine is named in `leaders`, so no measured load is used"
+_NONE_OF_TYPE = "no turbine of this type is among the `leaders`, and loads don't carry across types"
 _NO_SIGNALS = "the leaders have no wind or operating signal that the other turbines share"
 _FEW_WINDOWS = 10  # with fewer, a part's law is more prior than measurement
 
@@ -53,7 +54,9 @@ def _screened(
         leaders.cases[usable],
         {name: values[usable] for name, values in leaders.features.items()},
     )
-    return model, examples, _obstacle(measured, examples) if leaders.turbines else _NO_LEADERS
+    if not leaders.turbines:
+        return model, examples, _NONE_OF_TYPE if farm.type_name else _NO_LEADERS
+    return model, examples, _obstacle(measured, examples)
 
 
 def _obstacle(measured: Measurements, examples: Examples) -> str | None:
@@ -165,7 +168,11 @@ def train_indicator(
         runs, notes = simulated.at_measured_scale(runs, examples)
         if problem:
             teachers = simulated.simulated_examples(*given)
-            problem = problem if farm.config.leaders else "the farm has no leader"
+            problem = (
+                problem
+                if farm.config.leaders
+                else f"{'its type' if farm.type_name else 'the farm'} has no leader"
+            )
             if lack := simulated.why_not_alone(runs):
                 return replace(model, problem=f"{problem}; {lack}")
     elif problem:

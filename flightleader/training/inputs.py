@@ -20,7 +20,7 @@ _WAKES = (
 )
 _ACCELERATION = tuple(f"log_{name}" for name in ACCELERATION)
 # Only backbones and envelopes take these. To a residual they would repeat another input.
-_NOT_FOR_RESIDUALS = ("log_gusts", "log_wake", "wake_side", "log_wave_height")
+_NOT_FOR_RESIDUALS = ("log_gusts", "log_wake", "wake_side", "log_wave_height", "log_power_kept")
 _FOR_ENVELOPES = ("wake_core", "wake_side", "log_wave_height", *_ACCELERATION)
 
 
@@ -56,12 +56,13 @@ def _with_gusts(wind: str) -> tuple[str, ...]:
 
 
 _OWN = (*_with_gusts("own"), "log_free_over_own_gusts", "log_free_over_own_wind")
+_CURTAILED = ("log_power_kept", "power_given_up")
 # In order of preference. The later ones serve windows that lack a signal.
 _CASCADE = (
-    Inputs("", "own", (*_OWN, *_WAKES)),
-    Inputs(", from inflow", "inflow", (*_with_gusts("inflow"), *_WAKES)),
-    Inputs(", from own signals", "own", _OWN),
-    Inputs(", from wind speed", "inflow", ()),
+    Inputs("", "own", (*_OWN, *_WAKES, *_CURTAILED)),
+    Inputs(", from inflow", "inflow", (*_with_gusts("inflow"), *_WAKES, *_CURTAILED)),
+    Inputs(", from own signals", "own", (*_OWN, *_CURTAILED)),
+    Inputs(", from wind speed", "inflow", _CURTAILED),
     Inputs(", from operating signals", "operating", OPERATION),
 )
 # Each joins the first set of a part if it helps on held-out windows.
@@ -77,6 +78,7 @@ _MOST_MISSING_TAUGHT, _MOST_MISSING = 0.2, 0.5
 # Ten minutes at one point tell the turbulence to about 7%. Where it varies hardly more than that,
 # as in design simulations, a fit would take that noise for a sign that turbulence doesn't matter.
 _LEAST_TURBULENCE_SPREAD = 0.1
+_LEAST_CURTAILED_WINDOWS = 72  # half a day; fewer can't show more than one number
 
 
 def _turbulence_varies(taught: Quantities, wind: str) -> bool:
@@ -101,14 +103,20 @@ def known_names(teachers: Examples, fleet: Cells) -> set[str]:
     }
     if not _turbulence_varies(taught, "own" if "own_log_gusts" in known else "inflow"):
         known -= {"own_log_turbulence", "inflow_log_turbulence", "log_free_over_own_gusts"}
-    # A lone turbine says nothing of wakes.
-    return known if len(fleet.turbines) > 1 else known - set(_WAKES)
+    if np.count_nonzero(taught["power_given_up"]) < _LEAST_CURTAILED_WINDOWS:
+        known -= {"power_given_up"}
+    is_alone = len(fleet.turbines) == 1 and not np.nan_to_num(fleet.features["wake_core"]).any()
+    return known - set(_WAKES) if is_alone else known
 
 
 def cascade(part: str, known: Collection[str]) -> list[Inputs]:
     """As far as the signals are `known`. Wakes act on a standing or stopping rotor by its wind."""
     if part != PRODUCTION:
-        known = set(known) - {*_WAKES, *OPERATION}
+        known = set(known) - {
+            *_WAKES,
+            *OPERATION,
+            *(_CURTAILED if part == PARKED else _CURTAILED[1:]),
+        }
     sets = (inputs.among(known) for inputs in _CASCADE if f"{inputs.wind}_wind" in known)
     distinct: dict[tuple[str, tuple[str, ...]], Inputs] = {}
     for inputs in sets:

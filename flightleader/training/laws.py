@@ -184,7 +184,11 @@ def _log_level(backbone: Backbone, seen: Quantities, inputs: Inputs) -> float:
     """See `priors`. The windows nearest to rated wind are moved onto it, and out of any wake."""
     near = seen.only(np.argsort(np.abs(seen[backbone.wind] - 1), kind="stable")[:_NEAR_RATED])
     ones: Floats = np.ones(len(near[backbone.wind]))
-    usual = {backbone.wind: ones, f"{inputs.wind}_gusts": USUAL_TURBULENCE * ones}
+    usual = {
+        backbone.wind: ones,
+        f"{inputs.wind}_gusts": USUAL_TURBULENCE * ones,
+        "power_kept": ones,
+    }
     moved = near.given(usual | dict.fromkeys(WAKE, 0 * ones))
     return float(np.median(backbone.log_del(moved)) - np.log(USUAL_TURBULENCE))
 

@@ -59,6 +59,17 @@ def _gusts(wind: str, known: Collection[str], spread: float) -> Term:
     return [_factor("turbulence", USUAL_TURBULENCE, 0), _power(f"{wind}_log_wind")]
 
 
+def _curtailed(known: Collection[str]) -> Term:
+    """Pitching sheds the mean load, but a gust changes the lift nearly as much as before.
+
+    So half the power takes off about an eighth of the load. With a slower rotor it is more, and
+    near a resonance less. Only a leader that was curtailed can show how that varies with the wind.
+    """
+    kept = [_power("log_power_kept", 0.2, 0.25)] * ("log_power_kept" in known)
+    by_wind = Belief("curtailed by wind", 0, 0.15, "log_power_kept", is_curve=True)
+    return kept + [by_wind] * ("power_given_up" in known)
+
+
 def _production(wind: str, known: Collection[str]) -> list[Term]:
     # A blade's lift changes with a gust in proportion to the blade's speed.
     rotor = _power(f"{wind}_log_rotor_speed")
@@ -79,7 +90,8 @@ def _production(wind: str, known: Collection[str]) -> list[Term]:
     wake = [added, _power(f"{wind}_log_wind"), rotor, _curve("waked", 0.3)]
     places = ("log_wake_core", "log_wake_left_flank", "log_wake_right_flank")
     wakes = [[*wake, _factor(place, 1, 0.5), _power(place, 1, 0.25)] for place in places]
-    return [gusts, turns, *(term for term in wakes if term[-1].quantity in known)]
+    terms = [gusts, turns, *(term for term in wakes if term[-1].quantity in known)]
+    return [[*term, *_curtailed(known)] for term in terms]
 
 
 def _parked(wind: str, known: Collection[str]) -> list[Term]:
@@ -112,6 +124,8 @@ def _swings(wind: str, known: Collection[str], wohler_m: float) -> list[Term]:
     as_del = (0.5 / WINDOW_S) ** (1 / wohler_m) / _level_over_mean_load(wohler_m)  # half a cycle
     # A brake or a fixed pitch rate adds a part that doesn't follow the thrust.
     thrust = [_power(f"{wind}_log_thrust", 1, 0.3), _power(f"{wind}_log_wind", 0, 0.15)]
+    if "log_power_kept" in known:  # thrust falls with the power
+        thrust.append(_power("log_power_kept", 0.8, 0.3))
     if f"{wind}_log_gusts" in known:  # it may stop in a gust, or at any moment
         thrust.append(_power(f"{wind}_log_gust_thrust", 0.5, 0.5))
     if "log_free_over_own_wind" in known:  # one point shows only a part of a wake

@@ -95,14 +95,15 @@ def north_offsets(
 
 
 def common_north_offset(
-    farm: Farm, direction_deg: Floats, power_kw: Floats
+    farm: Farm, direction_deg: Floats, power_kw: Floats, thrust: Floats
 ) -> tuple[float, float | None]:
     """The offset in degrees that all nacelles share, and how well wakes then match power dips.
 
     It is the turn that lays the wakes on the dips, and zero unless they show clearly.
-    `power_kw` is NaN where a turbine isn't producing.
+    `power_kw` is NaN where a turbine isn't producing freely.
     """
-    typical = row_median(power_kw) / farm.turbine.rated_power_kw
+    shares, diameter_m = power_kw / farm.sizes.rated_power_kw, np.max(farm.sizes.rotor_diameter_m)
+    typical = row_median(shares)
     usable = np.flatnonzero((typical > 0.1) & (typical < 0.8) & ~np.isnan(direction_deg))
     if len(usable) < _LEAST_WINDOWS or power_kw.shape[1] < _LEAST_TURBINES:
         return 0.0, None
@@ -113,11 +114,11 @@ def common_north_offset(
         values = np.where(running, values, np.nan)
         return np.asarray(values - np.nanmean(values, axis=1, keepdims=True))[running]
 
-    dips = -centred(np.log(np.maximum(power_kw[usable], 0.02 * farm.turbine.rated_power_kw)))
+    dips = -centred(np.log(np.maximum(shares[usable], 0.02)))
 
     def match(turn_deg: float) -> float:
         turned_deg = direction_deg[usable] - turn_deg
-        wakes = trace_wakes(farm.layout, farm.turbine.rotor_diameter_m, turned_deg, running)
+        wakes = trace_wakes(farm.layout, float(diameter_m), turned_deg, thrust[usable])
         deficit = centred(wakes.deficit)
         return float(dips @ deficit / (np.linalg.norm(dips) * np.linalg.norm(deficit) + 1e-12))
 

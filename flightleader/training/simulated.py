@@ -55,6 +55,7 @@ def _features(rows: pl.DataFrame, turbine: TurbineType, site: Cells | None) -> d
         **{name: np.full(rows.height, scale) for name, scale in scales.items()},
         **feature.wake_features(wakes, free_speed, turbine),
         **{f"is_{stop}": (rows["load_case"] == stop).to_numpy().astype(float) for stop in STOPS},
+        "power_kept": np.ones(rows.height),
         "free_wind_speed": free_speed,
         "turbulence_intensity": turbulence,
         "wind_speed_mean": either(speed, unwaked * free_speed),

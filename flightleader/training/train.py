@@ -1,19 +1,20 @@
 """From a farm's observations to a model bundle."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from flightleader.base.arrays import Floats, Mask
+from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.base.circular import row_circular_median
 from flightleader.base.clock import Span
 from flightleader.base.feedback import Feedback
 from flightleader.config.farm import Farm
 from flightleader.ledger.settle import conditions_for
-from flightleader.models.bundle import FORMAT_VERSION, Bundle, Manifest
+from flightleader.models.bundle import FORMAT_VERSION, Bundle, IndicatorModel, Manifest
+from flightleader.schema.load_cases import LoadCase
 from flightleader.training import gains, sensors, status
 from flightleader.training.dataset import every_nth, gather, rows_at_stride, stacked
 from flightleader.training.indicator import train_indicator
@@ -34,9 +35,9 @@ _STATUS_CELLS = 150_000
 def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats]) -> Calibration:
     turbines, yaw_deg = farm.layout.turbines, producing["nacelle_direction_mean"]
     offsets, corrected_deg = sensors.north_offsets(turbines, time_us.astype(np.int64), yaw_deg)
-    power_kw = producing["power_mean"]
+    power_kw, thrust = producing["power_mean"], np.nan_to_num(producing["thrust"])
     direction_deg = row_circular_median(corrected_deg)
-    common_deg, match = sensors.common_north_offset(farm, direction_deg, power_kw)
+    common_deg, match = sensors.common_north_offset(farm, direction_deg, power_kw, thrust)
     if common_deg:
         offsets = {
             turbine: [
@@ -45,10 +46,27 @@ def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats
             ]
             for turbine in turbines
         }
-    diameter_m, running = farm.turbine.rotor_diameter_m, ~np.isnan(power_kw)
-    wakes = trace_wakes(farm.layout, diameter_m, direction_deg - common_deg, running)
-    wind_gains, spread_gains = gains.sensor_gains(farm, producing, wakes.core)
+    diameter_m = float(np.max(farm.sizes.rotor_diameter_m))
+    wakes = trace_wakes(farm.layout, diameter_m, direction_deg - common_deg, thrust)
+    wind_gains, spread_gains = gains.Gains(), dict[str, gains.Gains]()
+    for fleet in farm.by_type:
+        own = farm.layout.columns_of(fleet.layout.turbines)
+        signals = {name: values[:, own] for name, values in producing.items()}
+        wind, spreads = gains.sensor_gains(fleet, signals, wakes.core[:, own])
+        wind_gains |= wind
+        spread_gains |= {name: spread_gains.get(name, {}) | spreads[name] for name in spreads}
     return Calibration(offsets, wind_gains, None, match, common_deg, spread_gains)
+
+
+def _while_producing(conditions: Conditions, rows: Ints) -> dict[str, Floats]:
+    """NaN at other times. A curtailed turbine's power says nothing of its wind."""
+    signals, runs = conditions.signals, conditions.states[rows] == State.PRODUCTION
+    freely = runs & (conditions.cases[rows] != LoadCase.CURTAILED)
+    return {
+        "thrust": np.where(runs, conditions.power_kept[rows], np.nan),
+        "nacelle_direction_mean": np.where(runs, signals["nacelle_direction_mean"][rows], np.nan),
+        **{name: np.where(freely, signals[name][rows], np.nan) for name in gains.SIGNALS},
+    }
 
 
 def _with_sensors(
@@ -62,19 +80,12 @@ def _with_sensors(
         has_mast |= "wind_speed_mean" in observations.weather.columns
         rows = rows_at_stride(conditions, span, every_nth(windows, count, _SENSOR_CELLS))
         times.append(conditions.grid.time_us[rows].astype(np.float64))
-        producing.append(
-            {
-                name: np.where(
-                    conditions.states[rows] == State.PRODUCTION, signals[name][rows], np.nan
-                )
-                for name in ("nacelle_direction_mean", *gains.SIGNALS)
-            }
-        )
+        producing.append(_while_producing(conditions, rows))
         rows = rows_at_stride(conditions, span, every_nth(windows, count, _STATUS_CELLS))
         labelled.append(
             {
                 "flagged": activity_from_flags(signals)[rows],
-                "ruled": activity_from_statistics(signals, farm.turbine)[rows],
+                "ruled": activity_from_statistics(signals, farm.sizes)[rows],
                 **{name: signals[name][rows] for name in status.SIGNALS},
             }
         )
@@ -116,9 +127,12 @@ def train(
     days: Sequence[Span],
     read: ObservationReader,
     feedback: Feedback,
-    simulations: pl.DataFrame | None = None,
+    simulations: Mapping[str | None, pl.DataFrame | None] | None = None,
 ) -> Bundle:
-    """`days` are those that have data. The same observations and seed give the same bundle."""
+    """`days` are those that have data, and `simulations` are by `Farm.type_name`.
+
+    The same observations and seed give the same bundle.
+    """
     config, windows = farm.config, sum(day.windows for day in days)
     spans = [span for span in extent.by_month() if any(span.within(day).windows for day in days)]
     graphs: dict[str, bytes] = {}
@@ -144,10 +158,16 @@ def train(
             manifest = replace(
                 manifest, calibration=replace(manifest.calibration, mast_transfer=transfer)
             )
-        data = gather(farm, windows, months("Gathering the leaders' windows"))
-        models = {}
-        with feedback.step("Training", len(config.indicators)) as advance:
-            for name in config.indicators:
-                models[name] = train_indicator(farm, data, name, graphs, simulations)
-                advance(1)
-    return Bundle.build(replace(manifest, indicators=models), graphs)
+        models: dict[str | None, dict[str, IndicatorModel]] = {}
+        for fleet in farm.by_type:
+            data = gather(fleet, windows, months("Gathering the leaders' windows"))
+            own, runs = (
+                models.setdefault(fleet.type_name, {}),
+                (simulations or {}).get(fleet.type_name),
+            )
+            with feedback.step("Training", len(config.indicators)) as advance:
+                for name in config.indicators:
+                    own[name] = train_indicator(fleet, data, name, graphs, runs)
+                    advance(1)
+    types = {name: each for name, each in models.items() if name}
+    return Bundle.build(replace(manifest, indicators=models.get(None, {}), types=types), graphs)

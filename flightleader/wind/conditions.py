@@ -1,7 +1,8 @@
 """Everything known about each turbine in each window, short of its loads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.base.clock import Span
 from flightleader.config.farm import Farm
 from flightleader.wind.calibration import Calibration
+from flightleader.wind.curtailment import curtailment_of
 from flightleader.wind.grid import Grid, Observations, Signals, scada_signals, weather_series
 from flightleader.wind.inflow import HOLD_WINDOWS, Inflow, assumed_running, estimate_inflow
 from flightleader.wind.load_cases import load_cases
@@ -39,6 +41,21 @@ class Conditions:
     assumed_cases: Ints
     wave_height_m: Floats  # per window, like the next
     wave_direction_deg: Floats
+    power_kept: Floats  # see `Curtailment`
+
+    def only(self, turbines: tuple[str, ...]) -> "Conditions":
+        if turbines == self.grid.turbines:
+            return self
+        own = np.isin(self.grid.turbines, turbines)
+
+        def cut(holder: Any) -> Any:
+            arrays = {name: x for name, x in vars(holder).items() if isinstance(x, np.ndarray)}
+            return replace(holder, **{name: x[:, own] for name, x in arrays.items() if x.ndim == 2})
+
+        columns = {name: values[:, own] for name, values in self.signals.columns.items()}
+        signals = replace(cut(self.signals), grid=Grid(self.grid.span, turbines), columns=columns)
+        inflow = replace(self.inflow, wakes=cut(self.inflow.wakes))
+        return replace(cast(Conditions, cut(self)), signals=signals, inflow=inflow)
 
     @property
     def grid(self) -> Grid:
@@ -71,7 +88,7 @@ def assess(
     classifier: ActivityClassifier | None = None,
 ) -> Conditions:
     """Only the windows of `span` that have their full reach inside it are final."""
-    turbine, grid = farm.turbine, Grid(span, farm.layout.turbines)
+    turbine, grid = farm.sizes, Grid(span, farm.layout.turbines)
     checked = check_scada(scada_signals(grid, observations), turbine)
     signals = calibration.corrected(checked.signals)
     activity = activity_from_statistics(signals, turbine)
@@ -80,13 +97,15 @@ def assess(
         activity = np.where(np.isnan(learned), activity, learned)
     states = turbine_states(signals, activity, _emergency_alarms(farm, grid, observations.alarms))
     built = grid.time_us[:, None] >= list(farm.built_us().values())
+    held = curtailment_of(signals, turbine, activity, states)
+    diameter_m, transfer = float(np.max(turbine.rotor_diameter_m)), calibration.mast_transfer
     inflow = estimate_inflow(
-        signals, states, farm.layout, turbine.rotor_diameter_m, calibration.mast_transfer, built
+        signals, states, farm.layout, diameter_m, transfer, built, held.power_kept
     )
     # Where no turbine tells its state, the wind does.
-    unheard = (states == State.UNKNOWN).all(axis=1)
-    in_range = (inflow.speed_m_s >= turbine.cut_in_m_s) & (inflow.speed_m_s < turbine.cut_out_m_s)
-    runs = np.where(unheard[:, None], in_range[:, None], assumed_running(states))
+    unheard, free_m_s = (states == State.UNKNOWN).all(axis=1), inflow.speed_m_s[:, None]
+    in_range = (free_m_s >= turbine.cut_in_m_s) & (free_m_s < turbine.cut_out_m_s)
+    runs = np.where(unheard[:, None], in_range, assumed_running(states))
     guessed = np.where(runs, State.PRODUCTION, State.PARKED)
     assumed_states = np.where(states == State.UNKNOWN, guessed, states)
     return Conditions(
@@ -94,9 +113,10 @@ def assess(
         checked.flag_bits,
         states,
         inflow,
-        load_cases(states, inflow.wakes.condition),
+        load_cases(states, inflow.wakes.condition, held.is_curtailed),
         assumed_states,
-        load_cases(assumed_states, inflow.wakes.condition),
+        load_cases(assumed_states, inflow.wakes.condition, held.is_curtailed),
         weather_series(grid, observations.weather, "wave_height_m", _WAVE_HOLD_WINDOWS),
         weather_series(grid, observations.weather, "wave_direction_deg", _WAVE_HOLD_WINDOWS),
+        held.power_kept,
     )

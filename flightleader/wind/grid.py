@@ -12,6 +12,8 @@ from flightleader.schema.observations import ALARMS, BRIEF_FRAMES, FAST_SCADA, L
 from flightleader.schema.signals import STATUSES
 from flightleader.schema.table import TIME
 
+SAID_CURTAILED = "status_is_curtailed"
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -110,7 +112,7 @@ class Signals:
 
 
 def scada_signals(grid: Grid, observations: Observations) -> Signals:
-    """`status` becomes its place in STATUSES."""
+    """`status` becomes its place in STATUSES, but for "curtailed", which has its own column."""
     columns: dict[str, Floats] = {}
     reported, brief = np.zeros((2, *grid.shape), dtype=bool)
     scada, marked = observations.scada, observations.brief_frames.filter("is_brief")
@@ -130,6 +132,9 @@ def scada_signals(grid: Grid, observations: Observations) -> Signals:
             reported |= known
             earlier = columns.get(series.name)
             columns[series.name] = values if earlier is None else np.where(known, values, earlier)
+    if "status" in columns:  # a turbine may be curtailed to a standstill, so that tells no state
+        said = columns["status"] == STATUSES.index("curtailed")
+        columns |= {SAID_CURTAILED: 1.0 * said, "status": np.where(said, np.nan, columns["status"])}
     return Signals(grid, columns, reported, brief)
 
 

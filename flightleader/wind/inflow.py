@@ -14,6 +14,7 @@ from flightleader.wind.wakes import FREE_STREAM, Wakes, trace_wakes
 
 HOLD_WINDOWS = 6  # the last known inflow stands for an hour of silence
 _VANE_SCATTER_DEG = 4.0
+_LIKE_DEFICIT = 0.02  # within an anemometer's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ def estimate_inflow(
     diameter_m: float,
     mast_transfer: MastTransfer | None,
     built: Mask,
+    power_kept: Floats,
 ) -> Inflow:
     running = assumed_running(states) & (built | (states != State.UNKNOWN))
     producing = states == State.PRODUCTION
@@ -62,12 +64,17 @@ def estimate_inflow(
     # Where the two agree within a vane's scatter, the median of more vanes is the better one.
     agree = np.abs(wrapped(edge_deg - farm_deg)) <= _VANE_SCATTER_DEG
     direction_deg = held(np.where(agree, farm_deg, edge_deg), HOLD_WINDOWS)
-    wakes = trace_wakes(layout, diameter_m, direction_deg, running)
+    # In a given wind, power is thrust times the wind's speed through the rotor.
+    wakes = trace_wakes(layout, diameter_m, direction_deg, running * power_kept)
 
     wind = signals["wind_speed_mean"]
     unwaked = wakes.condition == FREE_STREAM
     windward = unwaked & (wakes.turbines_upwind == 0)
-    edge_wind = _preferring(wind, windward & producing, windward, unwaked)
+    choices = [windward & producing, windward, unwaked]
+    if layout.neighbours:  # behind another farm, no turbine may stand free
+        least = np.where(np.isnan(wind), np.inf, wakes.deficit).min(axis=1, keepdims=True)
+        choices.append(wakes.deficit <= least + _LIKE_DEFICIT)
+    edge_wind = _preferring(wind, *choices)
     speed_m_s = row_median(edge_wind)
     turbulence = row_median(signals["wind_speed_std"] / np.maximum(edge_wind, 0.5))
     if mast_transfer:

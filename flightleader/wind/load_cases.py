@@ -9,8 +9,9 @@ from flightleader.wind.states import State
 UNKNOWN_REASONS = (None, "no data", "no usable operating signal", "no wind direction")
 
 
-def load_cases(states: Ints, wake_condition: Floats) -> Ints:
+def load_cases(states: Ints, wake_condition: Floats, is_curtailed: Mask | bool = False) -> Ints:
     by_wake = np.nan_to_num(wake_condition, nan=LoadCase.UNKNOWN).astype(np.int64)
+    by_wake = np.where(is_curtailed, LoadCase.CURTAILED, by_wake)
     by_state = states + (LoadCase.PARKED - State.PARKED)
     return np.where(states == State.PRODUCTION, by_wake, by_state)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from flightleader.base.arrays import Ints, Mask
+from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.base.circular import row_median, wrapped
 from flightleader.base.clock import WINDOW_S
-from flightleader.config.farm import TurbineType
+from flightleader.config.turbines import Sizes
 from flightleader.schema.signals import ACCELERATIONS, CATALOGUE, MOST_DIRECTION_STD_DEG, STATISTICS
 from flightleader.wind.grid import Signals, in_constant_run, labels, near, shifted
 
@@ -77,11 +77,13 @@ def flag_names(flag_bits: Ints) -> pl.Series:
     return labels("flags", texts, codes)
 
 
-def _out_of_range(signals: Signals, signal: str, turbine: TurbineType) -> Mask:
+def _out_of_range(signals: Signals, signal: str, turbine: Sizes) -> Mask:
     kind = CATALOGUE[signal]
     low, high = kind.possible(turbine)
     mean, std, least, most = (signals[f"{signal}_{name}"] for name in ("mean", "std", "min", "max"))
-    failed = (mean < low) | (mean > high) | (std < 0) | (std > min(high - low, kind.most_std))
+    failed = (
+        (mean < low) | (mean > high) | (std < 0) | (std > np.minimum(high - low, kind.most_std))
+    )
     if not kind.is_direction:  # whose extremes wrap at north
         rounding = _ROUNDING_OF_VALUE * np.clip(mean, 0, high) + _ROUNDING_OF_RANGE * (high - low)
         failed |= least < _LOWEST_OVER_MEAN * low - _SLACK_BELOW
@@ -114,7 +116,7 @@ def _accelerometer_stuck(signals: Signals, signal: str) -> Mask:
     return np.asarray(repeats | (std == 0) | (least == most))
 
 
-def _frozen(signals: Signals, rated_power_kw: float) -> dict[str, Mask]:
+def _frozen(signals: Signals, rated_power_kw: Floats | float) -> dict[str, Mask]:
     power_share = signals["power_mean"] / rated_power_kw
     wind = signals["wind_speed_mean"]
     should_vary = (wind > _CUPS_TURN_M_S) | (power_share > _SOME_POWER)
@@ -146,7 +148,7 @@ def _wind_spikes(signals: Signals) -> Mask:
     return lone
 
 
-def _dead_power(signals: Signals, turbine: TurbineType) -> Mask:
+def _dead_power(signals: Signals, turbine: Sizes) -> Mask:
     """No power from a rotor at working speed in a working wind: it would pass for parked."""
     tip_m_s = signals["rotor_speed_mean"] * np.pi * turbine.rotor_diameter_m / 60
     turning = (tip_m_s > _WORKING_TIP_M_S) | (
@@ -173,7 +175,7 @@ def _averaged_across_north(signals: Signals) -> Mask:
     return np.asarray(crossed | leapt | (std > MOST_DIRECTION_STD_DEG))
 
 
-def check_scada(signals: Signals, turbine: TurbineType) -> CheckedSignals:
+def check_scada(signals: Signals, turbine: Sizes) -> CheckedSignals:
     rated_kw = turbine.rated_power_kw
     failed = {f"{name}:range": _out_of_range(signals, name, turbine) for name in _present(signals)}
     operating_s, stops = signals["operating_s"], signals["emergency_stops"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.base.clock import WINDOW_S
-from flightleader.config.farm import TurbineType
+from flightleader.config.turbines import Sizes
 from flightleader.wind.grid import Signals, shifted
 
 
@@ -46,7 +46,7 @@ def _first_known(*choices: tuple[Floats, Mask]) -> Floats:
     return result
 
 
-def _ran_at_all(signals: Signals, rated_power_kw: float) -> Floats:
+def _ran_at_all(signals: Signals, rated_power_kw: Floats | float) -> Floats:
     power, pitch = signals["power_mean"], signals["pitch_mean"]
     rotor, generator = signals["rotor_speed_mean"], signals["generator_speed_mean"]
     peak_kw = np.fmax(signals["power_max"], power + _PEAK_DEVIATIONS * signals["power_std"])
@@ -63,7 +63,7 @@ def _ran_at_all(signals: Signals, rated_power_kw: float) -> Floats:
     )
 
 
-def _stood_at_all(signals: Signals, rated_power_kw: float) -> Floats:
+def _stood_at_all(signals: Signals, rated_power_kw: Floats | float) -> Floats:
     speeds = ("rotor_speed", "generator_speed")
     extremes = [(signals[f"{name}_min"], signals[f"{name}_max"]) for name in speeds]
     spreads = [(signals[f"{name}_std"], signals[f"{name}_mean"]) for name in speeds]
@@ -78,7 +78,7 @@ def _stood_at_all(signals: Signals, rated_power_kw: float) -> Floats:
     )
 
 
-def activity_from_statistics(signals: Signals, turbine: TurbineType) -> Floats:
+def activity_from_statistics(signals: Signals, turbine: Sizes) -> Floats:
     ran = _ran_at_all(signals, turbine.rated_power_kw)
     stood = _stood_at_all(signals, turbine.rated_power_kw)
     # With means alone, the running window next to a stopped one is taken to hold the change.

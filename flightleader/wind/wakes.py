@@ -36,10 +36,12 @@ class Wakes:
 
 
 @lru_cache(maxsize=256)
-def _neighbours(layout: Layout, diameter_m: float) -> tuple[Ints, Ints, Floats, Floats]:
+def _sources(layout: Layout, diameter_m: float) -> tuple[Ints, Ints, Floats, Floats]:
     """For each turbine and whole degree of wind direction, the turbines that may wake it."""
-    east = (layout.x_m[None, :] - layout.x_m[:, None]) / diameter_m
-    north = (layout.y_m[None, :] - layout.y_m[:, None]) / diameter_m
+    every = layout.with_neighbours()
+    source_m = diameter_m if every.diameters_m is None else every.diameters_m
+    east = (every.x_m[None, :] - layout.x_m[:, None]) / source_m
+    north = (every.y_m[None, :] - layout.y_m[:, None]) / source_m
     distance_d, bearing_deg = np.hypot(east, north), np.degrees(np.arctan2(east, north))
     counts, sources = [], []
     for target in range(len(layout.turbines)):
@@ -71,32 +73,34 @@ def _one_wake(angle_deg: float, distance_d: float) -> tuple[float, float, float,
 @compiled()
 def _trace(
     direction_deg: Floats,
-    running: Mask,
+    casting: Floats,
     starts: Ints,
     sources: Ints,
     distances_d: Floats,
     bearings_deg: Floats,
     out: Floats,
 ) -> None:
-    for window in range(running.shape[0]):
+    for window in range(out.shape[1]):
         direction = direction_deg[window]
         if np.isnan(direction):
             continue
-        for target in range(running.shape[1]):
+        for target in range(out.shape[2]):
             condition, upwind = FREE_STREAM, 0
             angle_deg, distance_d, strongest = FREE_ANGLE_DEG, FREE_DISTANCE_D, 0.0
             deficit_squared = core = left = right = 0.0
             row = target * 360 + int(direction) % 360
             for entry in range(starts[row], starts[row + 1]):
                 source = sources[entry]
-                if not running[window, source]:
+                share = casting[window, source]
+                if not share:
                     continue
                 distance = distances_d[target, source]
                 angle = direction - bearings_deg[target, source]
                 angle -= 360.0 * np.rint(angle / 360.0)
                 upwind += abs(angle) <= _UPWIND_SECTOR_DEG
                 width, widths_off, its_deficit_squared, strength = _one_wake(angle, distance)
-                deficit_squared += its_deficit_squared
+                deficit_squared += share * its_deficit_squared
+                strength *= np.sqrt(share)
                 if not strength:
                     continue
                 # Half of the disturbed sector of IEC 61400-12-1.
@@ -121,13 +125,19 @@ def _trace(
             out[7, window, target] = np.sqrt(right)
 
 
-def trace_wakes(layout: Layout, diameter_m: float, direction_deg: Floats, running: Mask) -> Wakes:
-    """A turbine that is not `running` casts no wake."""
-    if len(layout.turbines) == 1:  # free stream, whatever the direction
+def trace_wakes(
+    layout: Layout, diameter_m: float, direction_deg: Floats, thrust: Floats | Mask
+) -> Wakes:
+    """`thrust` is a share of a freely running turbine's. A layout may have its own diameters."""
+    out = np.full((len(fields(Wakes)), *thrust.shape), np.nan)
+    casting = np.array(thrust, dtype=np.float64, order="C")
+    if layout.neighbours:  # nothing is known of them, so they run whenever one of ours does
+        shape = len(thrust), len(layout.neighbours.turbines)
+        casting = np.hstack([casting, np.broadcast_to(thrust.any(axis=1, keepdims=True), shape)])
+    if casting.shape[1] == 1:  # free stream, whatever the direction
         direction_deg = np.zeros(len(direction_deg))
-    out = np.full((len(fields(Wakes)), *running.shape), np.nan)
     direction_deg = np.array(direction_deg % 360, dtype=np.float64)
-    _trace(direction_deg, np.array(running, order="C"), *_neighbours(layout, diameter_m), out)
+    _trace(direction_deg, casting, *_sources(layout, diameter_m), out)
     return Wakes(*out)
 
 

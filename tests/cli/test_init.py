@@ -4,10 +4,12 @@ from itertools import pairwise
 
 import polars as pl
 import pytest
+import xlsxwriter
 
+from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.readers.farm_file import load_farm
-from flightleader.readers.observations import read_scada
+from flightleader.readers.observations import read_dels, read_scada
 
 SIZES = ("--rotor-diameter-m", 90, "--rated-power-kw", 2000)
 
@@ -211,3 +213,75 @@ def test_public_exports_need_nothing_more(cli, shared_data, tmp_path):
     events = cli("events", kelmarsh.path, "--store", tmp_path / "store", "--json").json
     assert (events[0]["turbine"], events[0]["start"]) == ("Kelmarsh 1", "2016-01-14T19:28:03Z")
     assert kelmarsh.turbine.rated_power_kw == 2050
+
+
+SCADA = frames("time,turbine,power", "{start},T0{n},900")
+
+
+def test_a_load_with_two_exponents_is_two_indicators(draft):
+    dels = frames("time,turbine,Tower_DEL_m3,Tower_DEL_m5", "{start},T0{n},30,50")
+    farm = draft({"data.csv": SCADA, "dels.csv": dels})
+    rows = pl.concat(read_dels(farm, Feedback())).select("indicator", "wohler_m", "del").unique()
+    assert sorted(rows.rows()) == [("tower_m3", 3, 30), ("tower_m5", 5, 50)]
+
+
+def test_leaders_with_unlike_exponents_are_marked(draft):
+    files = {f"{x}.csv": frames(f"time,Tower DEL m={m}", "{start},3{n}") for x, m in LEADERS_M}
+    assert "TO DO: Tower DEL m=5 has another exponent" in draft(files).path.read_text()
+
+
+LEADERS_M = (("T01 west", 4), ("T02 east", 5))
+
+
+def test_dels_of_another_cycle_count_become_those_of_one_hertz(draft):
+    dels = frames("time,turbine,Flap_DEL_m10_Neq1e7", "{start},T0{n},100")
+    rows = pl.concat(read_dels(draft({"data.csv": SCADA, "dels.csv": dels}), Feedback()))
+    assert rows["indicator"][0] == "flap"
+    assert 600 * rows["del"][0] ** 10 == pytest.approx(1e7 * 100.0**10)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("wohler_m: 10", "wohler_m: 4", "m = 10"), ("equivalent_cycles", "#", "equivalent_cycles")],
+)
+def test_settings_that_contradict_a_dels_title_are_refused(draft, old, new, message):
+    dels = frames("time,turbine,Flap_DEL_m10_Neq1e7", "{start},T0{n},100")
+    path = draft({"data.csv": SCADA, "dels.csv": dels}).path
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        list(read_dels(load_farm(path), Feedback()))
+
+
+def test_a_zone_in_the_title_comes_before_the_flag(draft):
+    data = frames("Time (start; UTC+3),turbine,power", "{start},T0{n},900")
+    farm = draft({"data.csv": data}, "--timezone", "Europe/Berlin")
+    assert scada_of(farm)["time"][0] == datetime(2024, 1, 13, 9, tzinfo=UTC)
+
+
+def test_german_means_and_degrees_called_x_and_y_are_recognised(draft):
+    header = "Zeit,Anlage,Wind Ø [m/s],Leistung Ø [kW],Drehzahl Ø [1/min],Gondelposition [°]"
+    layout = "turbine,X,Y\nT01,8.50,54.0\nT02,8.50,54.01\n"
+    farm = draft({"data.csv": frames(header, "{start},T0{n},7,900,12,270"), "layout.csv": layout})
+    assert sorted(scada_of(farm).drop("time", "turbine").row(0)) == [7, 12, 270, 900]
+    assert farm.layout.y_m[1] - farm.layout.y_m[0] == pytest.approx(1113, abs=1)
+
+
+def test_a_word_that_names_a_device_gives_no_category(draft):
+    texts = ["Emergency light failure", "Ice detector fault", "Emergency stop, overspeed sensor"]
+    log = "Unit,Code,Description,Detected,Reset/Run\n" + "".join(
+        f'T01,{code},"{text}",2024-01-13 1{code}:03,2024-01-13 1{code}:21\n'
+        for code, text in enumerate(texts)
+    )
+    codes = draft({"log.csv": log}).config.alarm_codes
+    assert {code: each.category for code, each in codes.items()} == {"2": "emergency"}
+
+
+def test_a_workbooks_sheets_name_their_turbines(draft, tmp_path):
+    (tmp_path / "in").mkdir()
+    rows = pl.read_csv(frames("time,power", "{start},90{n}").encode()).unique("time")
+    with xlsxwriter.Workbook(tmp_path / "in/export.xlsx") as book:
+        for turbine in ("T01", "T02"):
+            rows.write_excel(book, turbine)
+    farm = draft({})
+    assert "tell the turbine" not in farm.path.read_text()
+    assert set(scada_of(farm)["turbine"]) == {"T01", "T02"}

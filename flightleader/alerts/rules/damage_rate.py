@@ -24,7 +24,10 @@ def _read(view: View, rule: Rule, span: Span, indicator: str) -> Floats:
     sums = moving_sum(damage, windows)
     if rule.against == "design":
         return sums / (windows * view.lifetime(indicator, "design_damage_per_window"))
-    return np.asarray(sums / np.maximum(row_median(sums), 1e-300)[:, None])
+    for fleet in view.farm.by_type:
+        own = view.farm.layout.columns_of(fleet.layout.turbines)
+        sums[:, own] /= np.maximum(row_median(sums[:, own]), 1e-300)[:, None]
+    return sums
 
 
 KIND = Kind(

@@ -6,8 +6,9 @@ import polars as pl
 from flightleader.alerts.kinds import HOUR_WINDOWS, Kind, View
 from flightleader.alerts.parts import indicators, lacks_leaders, moving_sum
 from flightleader.base.arrays import Floats
-from flightleader.base.clock import Span
+from flightleader.base.clock import HOUR_US, WINDOW_US, Span
 from flightleader.config.alerts import Rule
+from flightleader.wind.grid import Grid
 
 
 def _read(view: View, _: Rule, span: Span, indicator: str) -> Floats:
@@ -15,7 +16,10 @@ def _read(view: View, _: Rule, span: Span, indicator: str) -> Floats:
         span.widened(HOUR_WINDOWS - 1, 0), indicator, pl.col("source") != "measured"
     )
     share = moving_sum(lacking, HOUR_WINDOWS) / HOUR_WINDOWS
-    return np.where(np.isin(view.farm.layout.turbines, view.farm.config.leaders), share, 0)
+    time_us = Grid(span, ()).time_us
+    # Of a gauge's first hour, a part lies before it was fitted.
+    leading = view.farm.is_leader(time_us) & view.farm.is_leader(time_us - HOUR_US + WINDOW_US)
+    return np.where(leading, share, 0)
 
 
 KIND = Kind(

@@ -64,7 +64,7 @@ def _section(data: ReportData, indicator: IndicatorResults, months: pl.DataFrame
         "indicator": indicator,
         "accumulation": _accumulation(data, indicator, base) if base else None,
         "month": share_figures(
-            months.filter(pl.col("indicator") == indicator.name),
+            indicator.own(months),
             indicator.totals,
             data.turbines,
             str,

@@ -58,11 +58,12 @@ def _cells(row: Row) -> list[str]:
     ]
 
 
-def _section(name: str, rows: list[Row], cautions: list[str]) -> dict[str, Any]:
+def _section(name: str, title: str, rows: list[Row], cautions: list[str]) -> dict[str, Any]:
     known = [row for row in rows if row["life_used"] is not None]
-    own = [text.removeprefix(f"{name}: ") for text in cautions if text.startswith(f"{name}: ")]
+    own = [text.removeprefix(f"{title}: ") for text in cautions if text.startswith(f"{title}: ")]
     return {
         "name": name,
+        "title": title,
         "cautions": [text[0].upper() + text[1:] for text in own],
         "worst": known[0] if known else None,
         "worst_cells": _cells(known[0]) if known else None,
@@ -81,7 +82,7 @@ def page(data: ReportData) -> Page | None:
     except InputError as error:  # a slip in this section must not cost the whole report
         return Page("lifetime", "Lifetime", content | {"problem": str(error)})
     content["sections"] = [
-        _section(name, found.rows.filter(indicator=name).to_dicts(), found.cautions)
-        for name in config.indicators
+        _section(each.name, each.title, each.own(found.rows).to_dicts(), found.cautions)
+        for each in data.indicators
     ]
     return Page("lifetime", "Lifetime", content, by_indicator=True)

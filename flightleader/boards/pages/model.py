@@ -108,7 +108,7 @@ def _weeks(weeks: pl.DataFrame, trained_until_us: int) -> Figure:
 def _watch(indicator: IndicatorResults, results: Results, advice: Rows) -> dict[str, Any]:
     if results.bundle is None or indicator.model.problem:
         return {}
-    daily, capture = results.daily.filter(indicator=indicator.name), indicator.model.capture
+    daily, capture = indicator.daily, indicator.model.capture
     weeks = weekly_ratios(daily).filter(pl.col("windows") >= _LEAST_WEEK_WINDOWS)
     trained_until_us = results.bundle.manifest.data_end_us
     return {
@@ -118,12 +118,16 @@ def _watch(indicator: IndicatorResults, results: Results, advice: Rows) -> dict[
             row | {"range": span_of_values(row, "damage_ratio", ratio)}
             for row in drift(daily, results.bundle).to_dicts()
         ],
-        "advice": [row for row in advice if row["indicator"] == indicator.name],
+        "advice": [
+            row
+            for row in advice
+            if row["indicator"] == indicator.name and row["turbine"] in indicator.ranking["turbine"]
+        ],
     }
 
 
 def _section(indicator: IndicatorResults, compared: pl.DataFrame) -> dict[str, Any]:
-    rows = compared.filter(pl.col("indicator") == indicator.name)
+    rows = indicator.own(compared)
     shown = rows.sample(min(rows.height, _MOST_POINTS), seed=0)
     scores = [score for score in indicator.model.scores if score.chosen]
     return {

@@ -37,7 +37,7 @@ def page(data: ReportData) -> Page:
         "reasons_by_turbine": _by_turbine(unknown, "unknown_reason"),
         "source_names": SOURCES,
         "sources": [
-            {"name": each.name, "rows": each.totals.to_dicts()} for each in data.indicators
+            {"name": each.title, "rows": each.totals.to_dicts()} for each in data.indicators
         ],
         "checks": _fleet(flags, "signal", "check", "meaning"),
         "flags": flags.sort(-pl.col("windows"), "turbine", "signal", "check").to_dicts(),

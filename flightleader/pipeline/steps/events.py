@@ -6,13 +6,15 @@ from functools import partial
 import polars as pl
 
 from flightleader.base.clock import ALL_TIME, DAY_US, Span, merged, stretches
+from flightleader.config.farm import Farm
 from flightleader.events import losses
 from flightleader.events.building import build_events
 from flightleader.events.grouping import JOB_GAP_US, OPEN_US, gap_us
 from flightleader.events.listing import EventList
+from flightleader.ledger.ranking import of_type
 from flightleader.pipeline.step import Step, Work, onwards
 from flightleader.schema.events import EVENT_DAMAGE, EVENTS, STOPS
-from flightleader.schema.ledger import LEDGER
+from flightleader.schema.ledger import LEDGER, WINDOWS
 from flightleader.schema.observations import ALARMS, MAINTENANCE, SCADA
 from flightleader.schema.table import COUNT, Table, in_span
 from flightleader.store.base import Store, Value
@@ -40,10 +42,14 @@ def _logged_span(store: Store) -> Span:
     return Span(min(ends_us, default=0), max(ends_us, default=0))
 
 
-def _scada(work: Work, span: Span) -> pl.DataFrame:
-    rows = work.store.read(SCADA, span, ["power_mean", "wind_speed_mean"])
-    known = rows.filter(pl.col("turbine").is_in(work.farm.layout.turbines))
-    return losses.plausible(known, work.farm.config.turbine)
+def power_readings(fleet: Farm, store: Store, span: Span) -> pl.DataFrame:
+    """Power, wind and `is_curtailed`, of one of `Farm.by_type`."""
+    rows = store.read(SCADA, span, ["power_mean", "wind_speed_mean"])
+    known = rows.filter(pl.col("turbine").is_in(fleet.layout.turbines))
+    held = store.read(WINDOWS, span, ["load_case"]).filter(load_case="curtailed")
+    marks = held.select(*losses.CELL, is_curtailed=True)
+    marked = losses.plausible(known, fleet.largest_type).join(marks, on=losses.CELL, how="left")
+    return marked.with_columns(pl.col("is_curtailed").fill_null(False))
 
 
 def _days(cells: pl.DataFrame) -> list[Span]:
@@ -51,16 +57,21 @@ def _days(cells: pl.DataFrame) -> list[Span]:
     return [Span(start_us, start_us + DAY_US) for start_us in starts_us]
 
 
-def _worth(work: Work, span: Span, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Of some stopped windows: the power that they could have given, and their damage."""
-    rows = losses.potential_power(cells, _scada(work, span), work.farm.config.turbine)
+def _potential(fleet: Farm, store: Store, span: Span, cells: pl.DataFrame) -> pl.DataFrame:
+    rows = losses.potential_power(cells, power_readings(fleet, store, span), fleet.largest_type)
     needs_curve = pl.col("potential_kw").is_null() & pl.col("wind_m_s").is_not_null()
     potential, rest = [rows.filter(~needs_curve).drop("wind_m_s")], rows.filter(needs_curve)
     for day in _days(rest):
         part = rest.filter(in_span(day))
-        before = _scada(work, Span(day.start_us - losses.CURVE_DAYS * DAY_US, day.start_us))
-        on_curve = losses.power_on_curve(part["wind_m_s"], before)
+        before = Span(day.start_us - losses.CURVE_DAYS * DAY_US, day.start_us)
+        on_curve = losses.power_on_curve(part["wind_m_s"], power_readings(fleet, store, before))
         potential.append(part.select(*losses.CELL, potential_kw=on_curve))
+    return pl.concat(potential)
+
+
+def _worth(work: Work, span: Span, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Of some stopped windows: the power that they could have given, and their damage."""
+    potential = [_potential(x, work.store, span, of_type(cells, x)) for x in work.farm.by_type]
     damage = work.store.read(LEDGER, span, ["damage"]).join(cells, on=losses.CELL, how="semi")
     return pl.concat(potential), damage
 
@@ -158,7 +169,11 @@ def _power_curves_reached(span: Span) -> Span:
 
 LIST_EVENTS = Step(
     "events",
-    reads={**dict.fromkeys(_LOGS, onwards), SCADA: _power_curves_reached, LEDGER: lambda x: x},
+    reads={
+        **dict.fromkeys(_LOGS, onwards),
+        **dict.fromkeys((SCADA, WINDOWS), _power_curves_reached),
+        LEDGER: lambda x: x,
+    },
     writes=(EVENTS, STOPS, EVENT_DAMAGE),
     settings=("layout", "turbine", "indicators", "alarm_codes", "events"),
     compute=_rebuild,

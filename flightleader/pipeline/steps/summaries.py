@@ -23,11 +23,11 @@ def make_day_means(work: Work, table: Table, span: Span) -> pl.DataFrame:
     """Rows of ENERGY_DAYS or SIGNAL_DAYS."""
     config, store = work.farm.config, work.store
     if table is ENERGY_DAYS:
-        return energy_days(store.read(SCADA, span, ["power_mean"]), config.turbine)
+        return energy_days(store.read(SCADA, span, ["power_mean"]), work.farm.largest_type)
     if not config.health.signals:
         return table.empty()
     scada = store.read(SCADA, span.widened(_LAG_WINDOWS, 0), SCADA_COLUMNS)
-    return signal_days(store.read(SIGNALS, span), scada, config.health, config.turbine)
+    return signal_days(store.read(SIGNALS, span), scada, config.health, work.farm.largest_type)
 
 
 def _average_days(work: Work, span: Span) -> None:

@@ -1,6 +1,6 @@
 """The ranking, and what boards need beside it and can't work out, as InfluxQL has no joins."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -10,8 +10,9 @@ import polars as pl
 from flightleader.base.arrays import Floats
 from flightleader.base.clock import DAY_US, WINDOW_US, Span, stretches, to_datetime
 from flightleader.base.errors import InputError
+from flightleader.config.farm import Farm
 from flightleader.ledger.extent import late_starts, since_starts
-from flightleader.ledger.ranking import joined_slow_cycles, ranking, totals_of
+from flightleader.ledger.ranking import joined_slow_cycles, of_type, ranking, totals_of
 from flightleader.lifetime.climate import wind_counts
 from flightleader.lifetime.design import design_damage
 from flightleader.lifetime.remaining import (
@@ -21,6 +22,7 @@ from flightleader.lifetime.remaining import (
     period_factors,
     slow_shares,
 )
+from flightleader.models.bundle import Bundle
 from flightleader.pipeline.step import Step, Work, everything
 from flightleader.schema.ledger import (
     DAILY,
@@ -68,11 +70,12 @@ def _sum_counted_days(work: Work, span: Span) -> pl.DataFrame:
     return totals_of(_read_days(work, span).join(counted, on=DAILY.key, how="semi"))
 
 
-def _count_winds(work: Work, span: Span) -> Floats:
+def _count_winds(work: Work, span: Span) -> list[Floats]:
+    """For each of `Farm.by_type`, as their bins differ."""
     rows = work.store.read(WINDOWS, span, _WIND)
     # The inflow is the farm's, so any one turbine's rows hold it.
     rows = rows.filter(turbine=work.farm.layout.turbines[0])
-    return wind_counts(work.farm.turbine, *rows[_WIND].to_numpy().T)
+    return [wind_counts(x.turbine, *rows[_WIND].to_numpy().T) for x in work.farm.by_type]
 
 
 def _totals(
@@ -101,56 +104,66 @@ RANK = Step(
     "totals",
     reads=dict.fromkeys((DAILY, SLOW_CYCLES), everything),
     writes=(TOTALS,),
-    settings=("indicators", "reference_turbine", "commissioned or replaced"),
+    settings=("turbine", "indicators", "reference_turbine", "commissioned or replaced"),
     compute=_rank,
     uses_model=True,
     waits=True,
 )
 
 
-def lifetimes_from(work: Work, ranked: pl.DataFrame) -> Lifetimes:
-    settings, history = work.farm.config.lifetime, History({}, {}, None)
-    if settings.indicators and not work.extent.is_empty:
-        starts = late_starts(work.farm, work.extent)
+def _histories(work: Work, ranked: pl.DataFrame) -> Iterator[History]:
+    """For each of `Farm.by_type`."""
+    farm, settings = work.farm, work.farm.config.lifetime
+    if not settings.indicators or work.extent.is_empty:
+        yield from (History({}, {}, None) for _ in farm.by_type)
+        return
+    counted, slow = _totals(work, _sum_counted_days), _slow_cycles(work)
+    winds = _by_stretch(work, _count_winds) if settings.site_wind else None
+    for place, fleet in enumerate(farm.by_type):
+        starts = late_starts(fleet, work.extent)
         days = {start_us for by_turbine in starts.values() for start_us in by_turbine.values()}
-        history = History(
-            slow_shares(_totals(work, _sum_counted_days), _slow_cycles(work)),
-            period_factors(starts, ranked, {day: _totals(work, since_us=day) for day in days}),
-            np.sum(_by_stretch(work, _count_winds), axis=0) if settings.site_wind else None,
+        since = {day: of_type(_totals(work, since_us=day), fleet) for day in days}
+        yield History(
+            slow_shares(of_type(counted, fleet), slow),
+            period_factors(starts, of_type(ranked, fleet), since),
+            np.sum([each[place] for each in winds], axis=0) if winds else None,
         )
-    return lifetimes(work.farm, work.bundle, ranked, work.extent, history)
 
 
-def _design_per_window(work: Work) -> dict[str, float]:
-    config, found = work.farm.config, {}
+def lifetimes_from(work: Work, ranked: pl.DataFrame) -> Lifetimes:
+    return lifetimes(work.farm, work.bundle, ranked, work.extent, list(_histories(work, ranked)))
+
+
+def _design_per_window(fleet: Farm, bundle: Bundle | None) -> dict[str, float]:
+    config, found = fleet.config, {}
     for name in config.lifetime.indicators.keys() & config.indicators.keys():
         with suppress(InputError):  # a wind class has none until there is a model
-            found[name] = design_damage(work.farm, work.bundle, name).per_window
+            found[name] = design_damage(fleet, bundle, name).per_window
     return found
 
 
-def _rates(work: Work, per_window: dict[str, float]) -> pl.DataFrame:
-    end_us = work.extent.whole_days().end_us
-    days = work.store.read(DAILY, Span(end_us - 2 * DAY_US, end_us))
+def _rates(work: Work, fleet: Farm) -> pl.DataFrame:
+    end_us, per_window = work.extent.whole_days().end_us, _design_per_window(fleet, work.bundle)
+    days = of_type(work.store.read(DAILY, Span(end_us - 2 * DAY_US, end_us)), fleet)
     # As in the ranking, a sum with holes is no rate, and leaves the fleet without a median.
     is_whole = pl.sum("windows_missing") == 0
     rates = days.group_by(_KEY).agg(
         rate=pl.when(is_whole).then(pl.sum("damage") / pl.sum("windows"))
     )
     rate = pl.col("rate")
-    fleet = pl.when(rate.null_count() == 0).then(rate.median()).over("indicator")
+    usual = pl.when(rate.null_count() == 0).then(rate.median()).over("indicator")
     design = pl.col("indicator").replace_strict(per_window, default=None, return_dtype=FLOAT)
     return rates.select(
-        *_KEY, rate_to_fleet=pl.when(fleet > 0).then(rate / fleet), rate_to_design=rate / design
+        *_KEY, rate_to_fleet=pl.when(usual > 0).then(rate / usual), rate_to_design=rate / design
     )
 
 
 def _stand(work: Work, _: Span) -> None:
-    layout, per_window = work.farm.layout, _design_per_window(work)
+    layout, rates = work.farm.layout, pl.concat(_rates(work, x) for x in work.farm.by_type)
     ranked = work.store.read(TOTALS, TOTALS_SPAN)
     places = pl.DataFrame({"turbine": layout.turbines, "x_m": layout.x_m, "y_m": layout.y_m})
-    rows = ranked.join(places, on="turbine").join(_rates(work, per_window), on=_KEY, how="left")
-    if per_window:
+    rows = ranked.join(places, on="turbine").join(rates, on=_KEY, how="left")
+    if any(_design_per_window(x, work.bundle) for x in work.farm.by_type):
         # A slip in the `lifetime` section must not stop the count; `lifetime` names it.
         with suppress(InputError):
             life = lifetimes_from(work, ranked).rows.select(*_KEY, *LIFE_COLUMNS)
@@ -172,13 +185,13 @@ STAND = Step(
 
 
 def _draw_design(work: Work, span: Span) -> None:
-    days, extent = span.whole_days(), work.extent
+    days, extent, (first, *others) = span.whole_days(), work.extent, work.farm.by_type
     starts_us = np.arange(*days.within(extent.whole_days()), DAY_US)
     windows = (np.clip(starts_us + DAY_US, *extent) - np.clip(starts_us, *extent)) / WINDOW_US
     parts = (
         pl.DataFrame({"time": starts_us, "indicator": name, "damage": windows * damage})
-        for name, damage in _design_per_window(work).items()
-        if len(starts_us)
+        for name, damage in _design_per_window(first, work.bundle).items()
+        if len(starts_us) and not others  # one line can't serve unlike structures
     )
     rows = pl.concat([DESIGN_DAYS.empty(), *(part.cast({"time": TIME}) for part in parts)])
     work.store.replace(DESIGN_DAYS, days, rows)
