@@ -12,10 +12,10 @@ from flightleader.demo.machine import Machine
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.stops import Alarm, alarm_log, latch, plan_stops
 from flightleader.demo.weather import Weather, wander
-from flightleader.schema.signals import STATUSES
+from flightleader.schema.signals import STATES
 
 PRODUCTION, PARKED, STARTUP, SHUTDOWN, EMERGENCY = (
-    STATUSES.index(name) for name in ("production", "parked", "startup", "shutdown", "emergency")
+    STATES.index(name) for name in ("production", "parked", "startup", "shutdown", "emergency")
 )
 
 
@@ -23,7 +23,7 @@ PRODUCTION, PARKED, STARTUP, SHUTDOWN, EMERGENCY = (
 class Operation:
     """Arrays are by window and turbine."""
 
-    state: NDArray[np.int8]  # places in STATUSES
+    state: NDArray[np.int8]  # places in STATES
     running: Floats  # share of the window
     wind_m_s: Floats  # over the rotor
     wind_std_m_s: Floats

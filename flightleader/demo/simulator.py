@@ -24,7 +24,7 @@ from flightleader.demo.stops import GEARBOX, Alarm, alarm_codes
 from flightleader.demo.weather import Weather, make_weather
 from flightleader.fatigue.blocks import LoadBlock
 from flightleader.schema.observations import SCADA, WEATHER
-from flightleader.schema.signals import STATUSES
+from flightleader.schema.signals import STATES
 from flightleader.schema.table import TIME
 
 
@@ -146,7 +146,7 @@ def simulate(scenario: Scenario) -> SimulatedFarm:
     arrives = spoil(scenario, faults, scada, measured)
     round_as_exported(scada)
 
-    states = pl.Series("state", STATUSES)
+    states = pl.Series("state", STATES)
     behind_samples = {"running": operation.running, "rotor_wind_m_s": operation.wind_m_s, **scada}
     at_leaders = {name: values[:, places] for name, values in behind_samples.items()}
     leader_rows = _table(scenario, leaders, measured | at_leaders).with_columns(

@@ -1,6 +1,6 @@
 """The share of its design life that each component has used, and the years that remain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -285,7 +285,7 @@ def lifetimes(
     bundle: Bundle | None,
     ranking: pl.DataFrame,
     extent: Span,
-    histories: Sequence[History],
+    *histories: History,
 ) -> Lifetimes:
     """As at the end of `extent`, with a history for each of `Farm.by_type`.
 

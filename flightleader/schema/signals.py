@@ -135,7 +135,8 @@ ACCELERATIONS = ("tower_acceleration", "tower_side_acceleration")  # fore-aft an
 # `std` is the population value; `kurt` is 3 for a normal distribution.
 STATISTICS = ("mean", "std", "min", "max", "skew", "kurt")
 STATISTIC_COLUMNS = tuple(f"{signal}_{name}" for signal in CATALOGUE for name in STATISTICS)
-STATUSES = ("production", "parked", "startup", "shutdown", "emergency", "curtailed")
+STATES = ("production", "parked", "startup", "shutdown", "emergency")
+STATUSES = (*STATES, "curtailed")
 _M_S2 = ("m/s²", "m/s2", "m/s^2")
 
 

@@ -11,7 +11,7 @@ from flightleader.wind.grid import Signals, shifted
 
 
 class State(IntEnum):
-    """The first five follow `STATUSES`."""
+    """The first five follow `STATES`."""
 
     PRODUCTION = 0
     PARKED = 1

@@ -9,7 +9,7 @@ from flightleader.config.farm import TurbineType
 from flightleader.demo import MACHINES, Scenario, simulate
 from flightleader.fatigue.rainflow import damage_equivalent_load
 from flightleader.schema.observations import SCADA
-from flightleader.schema.signals import ACCELERATIONS, STATUSES
+from flightleader.schema.signals import ACCELERATIONS, STATES
 from flightleader.wind.grid import Grid, Observations, scada_signals
 from flightleader.wind.scada_checks import check_scada, flag_names
 
@@ -70,7 +70,7 @@ def test_each_sensor_has_its_own_gain(rows):
     assert 0.01 < free.group_by("turbine").agg(gain=ratio)["gain"].std() < 0.08
 
 
-@pytest.mark.parametrize("state", STATUSES)
+@pytest.mark.parametrize("state", STATES)
 def test_samples_fit_the_scada_row_and_the_true_del(farm, state):
     picked = farm.raw_windows.filter(state=state).top_k(1, by="rotor_wind_m_s")
     assert picked.height == 1

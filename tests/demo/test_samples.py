@@ -6,7 +6,7 @@ import pytest
 import rainflow
 
 from flightleader.demo import Scenario, benchmark_block, simulate
-from flightleader.schema.signals import STATUSES
+from flightleader.schema.signals import STATES
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def windows():
     return {row["state"]: (block, row) for block, row in zip(blocks, rows, strict=True)}
 
 
-@pytest.mark.parametrize("state", STATUSES)
+@pytest.mark.parametrize("state", STATES)
 def test_counting_the_samples_gives_the_true_del(windows, state):
     block, row = windows[state]
     assert block.turbine == row["turbine"]
@@ -34,7 +34,7 @@ def test_counting_the_samples_gives_the_true_del(windows, state):
         assert counted == pytest.approx(row[indicator], rel=1e-3)
 
 
-@pytest.mark.parametrize("state", STATUSES)
+@pytest.mark.parametrize("state", STATES)
 def test_operating_signals_fit_the_scada_row(windows, state):
     block, row = windows[state]
     for signal in ("wind_speed", "power", "rotor_speed", "pitch"):

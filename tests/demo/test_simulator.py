@@ -11,7 +11,7 @@ from flightleader.demo import Scenario, simulate
 from flightleader.demo.flow import trace_wakes
 from flightleader.demo.weather import Weather, make_weather
 from flightleader.schema.observations import ALARMS, SCADA
-from flightleader.schema.signals import STATUSES
+from flightleader.schema.signals import STATES
 
 KEY = ["time", "turbine"]
 
@@ -35,7 +35,7 @@ def during(farm, kind, rows):
 def test_tables_are_as_the_store_keeps_them(faulty):
     assert SCADA.merge(faulty.scada).equals(faulty.scada)
     assert faulty.alarms.schema == ALARMS.schema
-    assert set(faulty.truth["state"]) == set(STATUSES)
+    assert set(faulty.truth["state"]) == set(STATES)
     assert faulty.leaders == ("T01", "T07")
 
 

@@ -1,18 +1,15 @@
-from types import SimpleNamespace
-
 import numpy as np
 import polars as pl
 import pytest
 
 from flightleader.ledger.advice import next_leaders
 from flightleader.ledger.drift import drift, weekly_ratios
+from flightleader.models.bundle import FORMAT_VERSION, Bundle, GaugeScreen, IndicatorModel, Manifest
+from flightleader.wind.calibration import Calibration
 from tests.farms import START_US, timed
 
-BUNDLE = SimpleNamespace(
-    manifest=SimpleNamespace(
-        data_end_us=START_US, indicators={"tower": SimpleNamespace(wohler_m=4)}
-    )
-)
+_MODELS = {"tower": IndicatorModel(4, "", GaugeScreen())}
+BUNDLE = Bundle.build(Manifest(FORMAT_VERSION, 0, 0, START_US, [], Calibration(), _MODELS), {})
 
 
 def days_of(ratios, measured=1.0, first=0):

@@ -131,7 +131,7 @@ def _histories(work: Work, ranked: pl.DataFrame) -> Iterator[History]:
 
 
 def lifetimes_from(work: Work, ranked: pl.DataFrame) -> Lifetimes:
-    return lifetimes(work.farm, work.bundle, ranked, work.extent, list(_histories(work, ranked)))
+    return lifetimes(work.farm, work.bundle, ranked, work.extent, *_histories(work, ranked))
 
 
 def _design_per_window(fleet: Farm, bundle: Bundle | None) -> dict[str, float]:
