@@ -7,8 +7,7 @@ import numpy as np
 from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.config.farm import TurbineType
 from flightleader.wind.conditions import Conditions
-from flightleader.wind.rotor import rated_wind_cubed
-from flightleader.wind.rotor import rated_wind_m_s as rated_wind_m_s
+from flightleader.wind.rotor import rated_wind_cubed, rated_wind_m_s
 from flightleader.wind.states import State
 from flightleader.wind.wakes import Wakes
 

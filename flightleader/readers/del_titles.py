@@ -5,6 +5,7 @@ import re
 from flightleader.base.clock import WINDOW_S
 from flightleader.base.errors import InputError
 from flightleader.config.indicators import Indicator
+from flightleader.readers.header import folded, squeezed
 
 _EXPONENT = re.compile(r"(?<![a-z])m\s?[=_ ]?\s?(\d\d?(?:\.\d+)?)(?![\d.])", re.IGNORECASE)
 _CYCLES = re.compile(
@@ -32,8 +33,9 @@ def one_hertz_factor(
 ) -> float:
     """From the column's DELs, of `cycles` in a window, to those of one cycle a second."""
     stated = stated_exponent(title)
-    # An indicator's own name may hold anything, such as mast_m2.
-    if title != name and stated not in (None, indicator.wohler_m):
+    # M3 may be the third blade's moment, and an indicator's own name may hold anything.
+    is_exponent = re.search(r"m[ _]?\d|[mM] ?=", title) and folded(title) != squeezed(name)
+    if is_exponent and stated not in (None, indicator.wohler_m):
         raise InputError(
             f"{label}: {title!r} seems counted with m = {stated:g}, but `indicators.{name}` has "
             f"wohler_m: {indicator.wohler_m:g}. A DEL can't be converted to another exponent. Map "

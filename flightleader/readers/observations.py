@@ -16,6 +16,7 @@ from flightleader.readers import names
 from flightleader.readers.alarms import read_alarms
 from flightleader.readers.cells import Cells
 from flightleader.readers.columns import Wanted
+from flightleader.readers.del_titles import one_hertz_factor
 from flightleader.readers.merging import IS_PART, whole_windows
 from flightleader.readers.numbers import MISSING
 from flightleader.readers.scales import in_our_units
@@ -215,7 +216,15 @@ def read_dels(
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         cells.require(*indicators, *(column for column in values if column not in indicators))
-        for rows in window_rows(reader, source, cells):
+        label, titles = cells.table.label, cells.table.header.names
+        cycles = source.equivalent_cycles
+        in_one_hertz = [
+            pl.col(name) * one_hertz_factor(label, titles[cells.places[name]], name, each, cycles)
+            for name, each in indicators.items()
+            if name in cells.places
+        ]
+        for counted in window_rows(reader, source, cells):
+            rows = counted.with_columns(in_one_hertz)
             shared = ["time", "turbine"]
             if "coverage" in rows.columns:
                 _check_coverage(cells, rows)

@@ -11,7 +11,7 @@ from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.base.wording import listed
 from flightleader.config.farm import Farm
-from flightleader.models.features import rated_wind_m_s
+from flightleader.wind.rotor import rated_wind_m_s
 
 _FEWEST_ROWS = 24
 _MOST_WAITING_ROWS = 1_000_000

@@ -1,5 +1,6 @@
 """Cells to moments in UTC."""
 
+import re
 from datetime import date, timedelta
 from typing import Literal
 
@@ -17,6 +18,7 @@ from flightleader.schema.table import TIME
 
 FIRST_YEAR, LAST_YEAR = 1980, 2100
 EARLIEST_UNIX_S = 3.2e8
+_ZONE_IN_TITLE = re.compile(r"(utc|gmt) ?[+-]\d\d?(:?\d\d)?|utc(?!.*[+-]\d)", re.IGNORECASE)
 NO_ZONE = "Times without a zone are read as UTC."
 _WALL = pl.Datetime("us")
 # The day number of 1 January 1970 in a spreadsheet, in MATLAB, and as a Julian date.
@@ -139,8 +141,8 @@ class TimeReader:
     def _zone(self) -> str | timedelta:
         header = self._table.header
         in_title = header.units[self._place] or ""
-        if "utc" in header.names[self._place].lower() and not in_title:
-            in_title = "UTC"
+        if named := _ZONE_IN_TITLE.search(f"{header.names[self._place]} {in_title}"):
+            in_title = named[0]
         text = self._form.timezone or header.stated.get("timezone")
         try:
             return parse_zone(text or in_title)

@@ -252,8 +252,9 @@ def test_settings_that_contradict_a_dels_title_are_refused(draft, old, new, mess
         list(read_dels(load_farm(path), Feedback()))
 
 
-def test_a_zone_in_the_title_comes_before_the_flag(draft):
-    data = frames("Time (start; UTC+3),turbine,power", "{start},T0{n},900")
+@pytest.mark.parametrize("title", ["Time (start; UTC+3)", "Time UTC+03:00", "Time [GMT+3]"])
+def test_a_zone_in_the_title_comes_before_the_flag(draft, title):
+    data = frames(f"{title},turbine,power", "{start},T0{n},900")
     farm = draft({"data.csv": data}, "--timezone", "Europe/Berlin")
     assert scada_of(farm)["time"][0] == datetime(2024, 1, 13, 9, tzinfo=UTC)
 
@@ -285,3 +286,9 @@ def test_a_workbooks_sheets_name_their_turbines(draft, tmp_path):
     farm = draft({})
     assert "tell the turbine" not in farm.path.read_text()
     assert set(scada_of(farm)["turbine"]) == {"T01", "T02"}
+
+
+def test_several_types_in_the_layout_are_a_thing_to_do(draft):
+    layout = "turbine,x_m,y_m,type\nT01,0,0,V90\nT02,500,0,V112\n"
+    text = draft({"layout.csv": layout, "data.csv": SCADA}).path.read_text()
+    assert "# turbine_types:  # TO DO" in text

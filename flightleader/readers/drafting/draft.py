@@ -56,6 +56,13 @@ def _turbine(site: Site, given: Given) -> Line:
     return to_do("turbine", "", "fatigue needs these two from the data sheet", examples)
 
 
+def _turbine_types(site: Site) -> Iterator[Line]:
+    if len(names := sorted(set(site.layout.types) - {""})) > 1:
+        sizes = "{rotor_diameter_m: 120, rated_power_kw: 3600}"
+        entries = [Line(name, sizes) for name in names[:_MOST_LISTED]]
+        yield to_do("turbine_types", "", "the layout names several. Give each its sizes", entries)
+
+
 def _leaders(site: Site, given: Given, gauged: Sequence[Section]) -> Line:
     for leader in given.leaders:
         if leader not in site.layout.turbines:
@@ -125,6 +132,7 @@ def draft_of(survey: Survey, given: Given) -> list[Line]:
         Line("name", scalar(given.name)),
         layout,
         turbine,
+        *_turbine_types(site),
         _leaders(site, given, gauged),
         _indicators(gauged),
         Line("inputs", under=inputs),

@@ -172,10 +172,8 @@ class Section:
         return sorted({name for name in found if name})
 
     def _time_lines(self, timezone: str | None) -> Iterator[Line]:
-        if any(each.zone_in_title or not each.states_zone for each in self.stamps):
-            if titled := next(filter(None, (each.zone_in_title for each in self.stamps)), None):
-                yield guess("timezone", scalar(titled), "the time column's title says so")
-            elif timezone:
+        if not all(each.states_zone for each in self.stamps):
+            if timezone:
                 yield Line("timezone", scalar(timezone))
             elif self.site.timezone:
                 yield guess("timezone", scalar(self.site.timezone), f"from {self.site.path.name}")

@@ -1,6 +1,5 @@
 """Which columns hold a row's time, and what it marks."""
 
-import re
 from dataclasses import dataclass, field
 
 from flightleader.base.clock import DAY_US, WINDOW_US
@@ -14,7 +13,6 @@ class Stamps:
     columns: dict[str, str] = field(default_factory=dict)  # from our name to the title
     why_end: str | None = None  # if a stamp seems to mark the end of its ten minutes
     states_zone: bool = True
-    zone_in_title: str | None = None  # a fixed offset, as in "Time (UTC+1)"
 
 
 def _earliest_first(glance: Glance) -> list[str]:
@@ -32,9 +30,7 @@ def _earliest_first(glance: Glance) -> list[str]:
 def _with_clock(glance: Glance, name: str, title: str) -> Stamps:
     has_clock = glance.clock and glance.needs_clock(title)
     columns = {name: str(glance.clock), "date": title} if has_clock else {name: title}
-    offset = re.search(r"(?:utc|gmt) ?([+-])(\d\d?)(?::?(\d\d))?", title, re.IGNORECASE)
-    zone = f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}" if offset else None
-    return Stamps(columns, None, glance.states_zone(title), zone)
+    return Stamps(columns, states_zone=glance.states_zone(title))
 
 
 def window_stamps(glance: Glance, site: Site) -> Stamps:
