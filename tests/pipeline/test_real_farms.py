@@ -13,6 +13,7 @@ from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.demo import Scenario, simulate, write_farm
 from flightleader.readers.farm_file import load_farm
+from flightleader.schema.ledger import LEDGER
 from flightleader.schema.load_cases import LoadCase
 from flightleader.store.parquet import ParquetStore
 from tests.conftest import Trained
@@ -163,8 +164,11 @@ def test_each_type_is_ranked_by_itself_and_near_its_truth(cli, mixed):
         ("default", [1, 2, 3], pytest.approx(1)),
         ("small", [1, 2, 3, 4, 5, 6], pytest.approx(1)),
     ]
-    both = rows.join(mixed.simulated.true_damage, on=["turbine", "indicator"])
-    assert both["damage"].to_list() == pytest.approx(both["damage_right"].to_list(), rel=0.3)
+    # Of production: in ten days, the rest is the chance of one emergency stop.
+    windows = mixed.store.read(LEDGER).join(mixed.simulated.truth, on=["time", "turbine"])
+    ratio = pl.sum("damage") / (600 * pl.col("tower_fa") ** 4).sum()
+    ratios = windows.filter(state="production").group_by("turbine").agg(ratio)["damage"]
+    assert ratios.to_list() == pytest.approx([1] * 9, abs=0.2)
 
 
 def test_curtailment_is_a_load_case_and_costs_about_what_it_did(cli, mixed):

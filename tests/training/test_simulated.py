@@ -58,7 +58,7 @@ def settled(simulated, simulations, leaders=(), leader_stops=0):
         Farm(config, simulated.layout, None),
         Observations(scada, loads=LOADS.conform(loads)),
     )
-    bundle = train(farm, SPAN, [SPAN], lambda _: observations, Feedback(), simulations)
+    bundle = train(farm, SPAN, [SPAN], lambda _: observations, Feedback(), {None: simulations})
     result = settle(farm, observations, SPAN, bundle)
     winds = result.windows.select("time", "turbine", "free_wind_speed_m_s")
     rows = result.ledger.join(winds, on=["time", "turbine"]).filter(pl.col("source") != "imputed")

@@ -3,7 +3,7 @@
 import json
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import jsonschema
@@ -44,6 +44,11 @@ def table_of(store, query):
         for series in store.query(query)
         for row in series["values"]
     ]
+
+
+def run_uncached(farm, store):
+    """The boards ask the server itself."""
+    return replace(run_job(farm, store, Feedback()), store=store)
 
 
 @dataclass
@@ -106,7 +111,7 @@ def shown(influx, tmp_path_factory):
     )
     farm, url = load_farm(farm_file), f"{influx.url}/boards"
     store = open_store(url, farm.config.name, create=True)
-    results = run_job(farm, store, Feedback())
+    results = run_uncached(farm, store)
     alerts = {"time": today, "rule": "overload", "subject": [ODD, LEADER], "turbine": [ODD, LEADER]}
     store.upsert(ALERTS, ALERTS.conform(pl.DataFrame(alerts | {"state": ["firing", "resolved"]})))
     return Shown(results, url)
@@ -198,7 +203,7 @@ def test_only_a_turbine_known_to_be_worse_is_named(
 ):
     farm = one_window(list("ABCD"), list("ABCD"), "tower").farm
     store = open_store(f"{influx.url}/boards_{tmp_path.name[-6:]}", farm.config.name, create=True)
-    shown, damage = Shown(run_job(farm, store, Feedback())), pl.Series([1.5, 1.2, 1.01, 0.5])
+    shown, damage = Shown(run_uncached(farm, store)), pl.Series([1.5, 1.2, 1.01, 0.5])
     rows = store.read(TOTALS).sort("turbine")
     rows = rows.with_columns(
         damage=damage,
@@ -243,7 +248,7 @@ def test_only_what_is_open_or_firing_is_listed_and_names_are_whole(shown):
 def test_an_unknown_total_is_not_shown_as_zero(one_window, influx):
     farm = one_window([LEADER, ODD], [LEADER], "tower").farm
     store = open_store(f"{influx.url}/boards_unknown", farm.config.name, create=True)
-    shown = Shown(run_job(farm, store, Feedback()))
+    shown = Shown(run_uncached(farm, store))
     assert shown.targets("farm", "Inspect first") == shown.targets("farm", "Map") == [[]]
     table = shown.merged("Ranking", "Damage")
     assert table[LEADER]["Damage"] == pytest.approx(600 * 100**4)
