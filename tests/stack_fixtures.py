@@ -23,6 +23,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SERVER_FIXTURES.intersection(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.stack)
+    # Files that use servers mostly wait. Started first, they do so while the others compute.
+    waiting = {item.path for item in items if item.get_closest_marker("stack")}
+    items.sort(key=lambda item: item.path not in waiting)
 
 
 def not_tested(why):

@@ -30,7 +30,10 @@ def test_an_overload_arrives_and_resolves_through_a_kill_and_a_dead_receiver(
     calm = calm.filter(silent=0).join(
         ledger.filter(turbine="T01", source="measured", load_case="free_stream"), on="time"
     )
-    row = calm.sort(pl.col("del") / pl.col("del_right")).row(0, named=True)
+    # The last window sent has not ended, so it is scored only once every turbine has reported.
+    whole = trained.store.read(SCADA).group_by("time").len().filter(pl.col("len") == pl.max("len"))
+    calm = calm.join(whole, on="time")
+    row = calm.sort(pl.col("del") / pl.col("del_right"), "time").row(0, named=True)
     scada = trained.store.read(SCADA).filter(time=row["time"])
     loads = trained.store.read(LOADS).filter(time=row["time"], turbine="T01", indicator="tower_fa")
     receivers, limit = Receivers(), 1.3 * row["del"]
