@@ -43,6 +43,13 @@ def run_and_report(
     return results, opened.folder / REPORT_NAME
 
 
+def refresh_report(farm: Farm, store: Store, feedback: Feedback) -> None:
+    """After a change of a folder's results, so that its report doesn't show the old ones."""
+    if isinstance(store, ParquetStore):
+        with feedback.step("Writing the report"):
+            write_report(read_results(farm, store, Feedback()), store.folder / REPORT_NAME)
+
+
 def run(farm_file: str | Path, store: str | Path) -> list[dict[str, Any]]:
     """Do what `flightleader run` does, and give the ranking as `damage` does."""
     return run_and_report(farm_file, store, PythonWarnings())[0].ranking.to_dicts()

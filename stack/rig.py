@@ -15,6 +15,7 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaError
 from polars.testing import assert_frame_equal
 
+from flightleader.base.feedback import Feedback
 from flightleader.messages.rows import Outgoing
 from flightleader.messages.topics import INPUT_TOPICS
 from flightleader.pipeline.state import read_state
@@ -25,6 +26,7 @@ from flightleader.store.base import Store
 from flightleader.store.locations import open_store
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.producer import Producer
+from flightleader.stream.rewind import group_of, rewind
 from flightleader.stream.topics import create_topics, topic_name
 from stack.processes import HOST, Child, free_port
 from stack.servers import Influx, Kafka
@@ -84,7 +86,7 @@ class Rig:
         create_topics(self.connection, PARTITIONS)
         self.workers: list[Worker] = []
         self.producer = Producer(self.connection)
-        self.group = f"{self.prefix}-workers"
+        self.group = group_of(self.prefix)
         self.reader = KafkaConsumer(
             **self.connection.client_options()
             | {"group_id": self.group, "enable_auto_commit": False}
@@ -158,12 +160,8 @@ class Rig:
         self.wait_until(lambda: self._all_committed() and all(map(is_scored, stores)))
 
     def rewind(self) -> None:
-        """Set the group back to offset zero. No worker may be running."""
-        self.reader.assign(self.partitions)
-        for partition in self.partitions:
-            self.reader.seek(partition, 0)
-        self.reader.commit()
-        self.reader.assign([])
+        """Set the group back to the first message. No worker may be running."""
+        rewind(self.connection, 0, Feedback())
 
 
 def is_scored(store: Store) -> bool:

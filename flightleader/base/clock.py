@@ -55,6 +55,10 @@ class Span(NamedTuple):
     def overlaps(self, other: "Span") -> bool:
         return not self.within(other).is_empty
 
+    def whole_windows(self) -> "Span":
+        first, last = self.start_us // WINDOW_US, -(-self.end_us // WINDOW_US)
+        return Span(first * WINDOW_US, last * WINDOW_US)
+
     def whole_days(self) -> "Span":
         return Span(self.start_us // DAY_US * DAY_US, -(-self.end_us // DAY_US) * DAY_US)
 
@@ -75,6 +79,11 @@ def merged(spans: list[Span]) -> list[Span]:
         else:
             result.append(span)
     return result
+
+
+def without(spans: list[Span], hole: Span) -> list[Span]:
+    sides = Span(ALL_TIME.start_us, hole.start_us), Span(hole.end_us, ALL_TIME.end_us)
+    return merged([span.within(side) for span in spans for side in sides])
 
 
 def midnight_us(day: date) -> int:

@@ -110,6 +110,26 @@ GROUPS = {
             "costs:costs", "Estimate the coming years' O&M cost.", f"costs.yaml --farm {_STORED}"
         ),
     },
+    "Stored data": {
+        "export": Command(
+            "backup:export",
+            "Back up a farm's observations, models and alerts to one file.",
+            f"{_STORED} --to backup.zip",
+        ),
+        "import": Command(
+            "backup:import_",
+            "Restore such a file to a folder or to InfluxDB.",
+            f"farm.yaml backup.zip {_INFLUX}",
+        ),
+        "withdraw": Command(
+            "withdraw:withdraw",
+            "Take a period of bad data out of every result, or bring it back.",
+            f"{_STORED} --from 2025-03-03 --to 2025-03-10 --turbine T07 --reason 'Iced anemometer'",
+        ),
+        "withdrawals": Command(
+            "withdraw:withdrawals", "List what was withdrawn, when and why.", _STORED
+        ),
+    },
     "Live": {
         "worker": Command(
             "worker:worker",
@@ -118,6 +138,11 @@ GROUPS = {
         ),
         "publish": Command(
             "publish:publish", "Send a farm's files to Kafka.", f"farm.yaml {_KAFKA} --follow"
+        ),
+        "rewind": Command(
+            "rewind:rewind",
+            "Have the workers read Kafka again from a time.",
+            f"{_KAFKA} --since 2025-03-01",
         ),
         "serve": Command(
             "serve:serve", "Serve the report as a page that stays up to date.", _STORED

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from flightleader.api import refresh_report
 from flightleader.base.clock import iso
 from flightleader.base.errors import InputError
 from flightleader.cli.options import FarmFile, StoreLocation, open_farm
@@ -113,5 +114,7 @@ def rescore(
         ),
     ] = False,
 ) -> None:
-    done = rescore_job(*open_farm(farm_file, store), ConsoleFeedback(), keep_loads)
+    (farm, opened), feedback = open_farm(farm_file, store), ConsoleFeedback()
+    if done := rescore_job(farm, opened, feedback, keep_loads):
+        refresh_report(farm, opened, feedback)
     print("The history is re-scored." if done else "The farm's worker will re-score the history.")

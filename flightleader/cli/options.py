@@ -11,6 +11,12 @@ from flightleader.store.base import Store
 from flightleader.store.locations import open_store
 
 FarmFile = Annotated[Path, typer.Argument(metavar="FARM.yaml", help="The farm's configuration.")]
+FarmPlaces = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FARM.yaml...", help="Farm files, or folders of them. Edits need no restart."
+    ),
+]
 StoreLocation = Annotated[
     str,
     typer.Option(

@@ -127,6 +127,12 @@ def print_table(rows: Sequence[Row], title: str | None = None) -> None:
     console.print(table if rows else "Nothing to show.")
 
 
+def check_form(as_json: bool, as_csv: bool) -> None:
+    """A command that changes something calls this first."""
+    if as_json and as_csv:
+        raise InputError("Choose one of --json and --csv.")
+
+
 def print_rows(
     rows: Sequence[Row],
     as_json: bool,
@@ -134,8 +140,7 @@ def print_rows(
     readable: Callable[[], None] | None = None,
 ) -> None:
     """Print `rows` in the chosen form. `readable` replaces the default table."""
-    if as_json and as_csv:
-        raise InputError("Choose one of --json and --csv.")
+    check_form(as_json, as_csv)
     if as_json:
         print_json(list(rows))
     elif as_csv:

@@ -6,7 +6,6 @@ import logging
 import os
 import threading
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,15 +13,16 @@ import typer
 from flightleader.alerts.kinds import check_rules
 from flightleader.base.errors import InputError, StoreUnavailable
 from flightleader.cli.kafka_options import KafkaServers, TopicPrefix
-from flightleader.cli.options import StoreLocation
+from flightleader.cli.options import FarmPlaces, StoreLocation
 from flightleader.config.farm import Farm
 from flightleader.delivery.senders import check_secrets
 from flightleader.delivery.web import web_server
 from flightleader.lifetime.remaining import check_names
-from flightleader.readers.farm_file import load_farm
+from flightleader.readers.farm_files import FarmFiles
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store
 from flightleader.stream.connection import KafkaConnection
+from flightleader.stream.rewind import group_of
 from flightleader.stream.service.agents import Agents
 from flightleader.stream.service.engine import Engine
 from flightleader.stream.service.processor import Settings
@@ -34,22 +34,14 @@ log = logging.getLogger(__name__)
 _M_ARENA_MAX = -8
 
 
-def _load_farms(paths: list[Path]) -> dict[str, Farm]:
-    farms: dict[str, Farm] = {}
-    for farm in map(load_farm, paths):
-        if farm.config.name in farms:
-            raise InputError(
-                f"{farm.path}: another farm is named {farm.config.name!r} too. Rename one."
-            )
-        _ = farm.sizes  # fails now if the section is missing
-        check_names(farm)
-        check_rules(farm)
-        for name, signal in farm.config.health.signals.items():
-            farm.check_turbines(f"health.signals.{name}.renewed", signal.renewed)
-        for receiver in farm.config.alerts.receivers.values():
-            check_secrets(receiver)
-        farms[farm.config.name] = farm
-    return farms
+def _check_farm(farm: Farm) -> None:
+    _ = farm.sizes  # fails now if the section is missing
+    check_names(farm)
+    check_rules(farm)
+    for name, signal in farm.config.health.signals.items():
+        farm.check_turbines(f"health.signals.{name}.renewed", signal.renewed)
+    for receiver in farm.config.alerts.receivers.values():
+        check_secrets(receiver)
 
 
 def _limit_malloc_arenas() -> None:
@@ -59,9 +51,7 @@ def _limit_malloc_arenas() -> None:
 
 
 def worker(
-    farm_files: Annotated[
-        list[Path], typer.Argument(metavar="FARM.yaml...", help="The same for every worker.")
-    ],
+    farm_files: FarmPlaces,
     store: StoreLocation,
     kafka: KafkaServers,
     topic_prefix: TopicPrefix = DEFAULT_PREFIX,
@@ -76,7 +66,8 @@ def worker(
     ] = "127.0.0.1:9464",
 ) -> None:
     _limit_malloc_arenas()
-    farms = _load_farms(farm_files)
+    files = FarmFiles(farm_files, _check_farm)
+    farms = files.farms
     if "://" not in store:
         raise InputError(
             "--store: a worker needs an InfluxDB URL, such as http://127.0.0.1:8086/wind."
@@ -89,14 +80,14 @@ def worker(
         store_of(next(iter(farms)))
     connection = KafkaConnection.from_environment(kafka, topic_prefix)
     settings = Settings(farms, store_of, create_topics(connection), grace_s)
-    state, group = Status(), f"{topic_prefix}-workers"
+    state, group = Status(), group_of(topic_prefix)
     server = web_server(status, "--status", state.answer)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     log_as_json()
     log.info("started", extra={"farms": len(farms), "status_port": server.server_port})
 
     async def serve() -> None:
-        engine = Engine(settings, connection, group, state)
+        engine = Engine(files, settings, connection, group, state)
         # Faust leaves threads behind that would keep the process alive.
         os._exit(await Agents(connection, group, session_timeout_s, engine).serve())
 

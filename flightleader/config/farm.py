@@ -70,6 +70,9 @@ class FarmConfig(Section):
     health: HealthSettings = HealthSettings()
     alerts: AlertSettings = AlertSettings()
 
+    def layout_beside(self, farm_file: Path) -> Path:
+        return farm_file.parent / Path(self.layout.file).expanduser()
+
     @property
     def commissioning(self) -> dict[str, date]:
         """By turbine or EVERY_OTHER, from `commissioned` and the two keys that it replaces."""
@@ -108,6 +111,10 @@ class Farm:
     layout: Layout
     path: Path  # of farm.yaml; other paths are relative to its folder
     type_name: str | None = None  # if this is one type of a farm that has several
+
+    @property
+    def layout_path(self) -> Path:
+        return self.config.layout_beside(self.path)
 
     @cached_property
     def _data_sheets(self) -> dict[str, TurbineType]:

@@ -26,6 +26,8 @@ from flightleader.schema.signals import sampled_signals
 from flightleader.schema.table import Table
 from flightleader.store.base import Store
 
+SPILLED = f"{PREFIX}spilled/"
+
 WindowKey = tuple[str, int]  # the turbine, and the window's start in microseconds
 # Blocks that came earlier, in their order. They hold all that the source has of these windows.
 Recall = Callable[[Sequence[WindowKey]], Iterable[LoadBlock]]
@@ -36,7 +38,7 @@ def _fragment_name(key: WindowKey) -> str:
 
 
 def _spill_name(key: WindowKey) -> str:
-    return f"{PREFIX}spilled/{key[1]}/{key[0]}"
+    return f"{SPILLED}{key[1]}/{key[0]}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from flightleader.ledger.gauge_settings import changed_since
 from flightleader.pipeline.counting import LoadCounter, WindowKey
 from flightleader.pipeline.fragments import PREFIX as FRAGMENTS
 from flightleader.pipeline.pipeline import Pipeline
+from flightleader.pipeline.withdrawals import in_use
 from flightleader.readers.inputs import READINGS, TABLE_INPUTS
 from flightleader.readers.loads import read_load_blocks
 from flightleader.readers.source import section_files
@@ -109,7 +110,7 @@ def _warn_of_later_ends(stored: pl.DataFrame, rows: pl.DataFrame, feedback: Feed
 
 def observe_tables(pipeline: Pipeline, sections: Collection[str], anew: bool = False) -> None:
     """Every file is read before any row is stored, so a bad one leaves the store as it was."""
-    farm, store, feedback = pipeline.farm, pipeline.store, pipeline.feedback
+    farm, store, feedback = pipeline.farm, pipeline.received, pipeline.feedback
     readings = [reading for section, reading in READINGS if section in sections]
     with tempfile.TemporaryDirectory(prefix="flightleader-") as folder:
         spool, tables = _Spool(Path(folder)), dict.fromkeys(table for table, _ in readings)
@@ -139,7 +140,7 @@ def _count_loads(pipeline: Pipeline, paths: list[Path], counted: Mapping[Path, S
         near = [path for path, span in counted.items() if any(map(span.overlaps, wanted))]
         return read_load_blocks(farm, Feedback(), near) if near else ()
 
-    counter = LoadCounter(farm.config, pipeline.store, recall=recall)
+    counter = LoadCounter(farm.config, pipeline.received, recall=recall)
 
     def write(flush: bool) -> None:
         windows.update(start_us for _, start_us in counter.open_windows())
@@ -209,7 +210,7 @@ def _refuse_other_settings(farm: Farm, store: Store) -> None:
 
 def observe_files(pipeline: Pipeline, anew: bool = False) -> None:
     """All of the farm's inputs. `anew` forgets the stored observations first."""
-    farm, store = pipeline.farm, pipeline.store
+    farm, store = pipeline.farm, pipeline.received
     files = _file_fingerprints(farm)
     observe_tables(pipeline, TABLE_INPUTS, anew)
     imports, settings = store.get_record(_RECORD, _Imports), _reading_settings(farm)
@@ -224,4 +225,4 @@ def observe_files(pipeline: Pipeline, anew: bool = False) -> None:
                 "were wrong, rows and models made with them remain: repeat with --reimport."
             )
     store.put_record(_RECORD, _Imports(1, imports.settings | settings, sorted(files), spans))
-    _refuse_other_settings(farm, store)
+    _refuse_other_settings(farm, in_use(store))

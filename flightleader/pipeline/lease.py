@@ -7,7 +7,7 @@ from msgspec import Struct
 from flightleader.store.base import Store
 
 LEASE_S = 90
-_RECORD = "worker-lease"
+RECORD = "worker-lease"
 
 
 class _Lease(Struct):
@@ -16,8 +16,8 @@ class _Lease(Struct):
 
 
 def renew_lease(store: Store, seconds: float = LEASE_S) -> None:
-    store.put_record(_RECORD, _Lease(until_unix_s=time.time() + seconds))
+    store.put_record(RECORD, _Lease(until_unix_s=time.time() + seconds))
 
 
 def worker_is_settling(store: Store) -> bool:
-    return store.get_record(_RECORD, _Lease).until_unix_s > time.time()
+    return store.get_record(RECORD, _Lease).until_unix_s > time.time()

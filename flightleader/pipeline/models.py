@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -14,7 +15,7 @@ from flightleader.pipeline.settings import OF_TRAINING, Marks, changed, marks_of
 from flightleader.store.base import Store
 
 _BUNDLES = "models/"
-_PROMOTIONS = "model-promotions"
+PROMOTIONS = "model-promotions"
 
 
 class Promotions(Struct, frozen=True):
@@ -32,7 +33,7 @@ class Promotions(Struct, frozen=True):
 
 
 def read_promotions(store: Store) -> Promotions:
-    return store.get_record(_PROMOTIONS, Promotions)
+    return store.get_record(PROMOTIONS, Promotions)
 
 
 def outdated_settings(farm: Farm, bundle: Bundle) -> list[str]:
@@ -88,13 +89,20 @@ def promote(store: Store, bundle: Bundle) -> None:
     versions = old.versions if old.current == bundle.version else [*old.versions, bundle.version]
     rejected = [version for version in old.rejected if version != bundle.version]
     new = Promotions(1, versions, old.rescores, bundle.manifest.trained_under, rejected)
-    store.put_record(_PROMOTIONS, new)
+    store.put_record(PROMOTIONS, new)
+
+
+def adopt_promotions(store: Store, record: bytes) -> None:
+    """Of an archive. Its model becomes current, unless the store has had it and moved on."""
+    own, theirs = read_promotions(store), msgspec.json.decode(record, type=Promotions)
+    if theirs.current and theirs.current not in (*own.versions, *own.rejected):
+        store.put_record(PROMOTIONS, replace(theirs, versions=own.versions + theirs.versions))
 
 
 def keep_current(farm: Farm, store: Store) -> None:
     """As the choice under today's settings."""
     chosen = replace(read_promotions(store), chosen_under=marks_of(OF_TRAINING, farm))
-    store.put_record(_PROMOTIONS, chosen)
+    store.put_record(PROMOTIONS, chosen)
 
 
 def roll_back(farm: Farm, store: Store, version: str | None = None) -> str:
@@ -113,10 +121,10 @@ def roll_back(farm: Farm, store: Store, version: str | None = None) -> str:
             )
     rejected = sorted({*old.rejected, *old.versions[-1:]} - {versions[-1]})
     new = Promotions(1, versions, old.rescores, marks_of(OF_TRAINING, farm), rejected, True)
-    store.put_record(_PROMOTIONS, new)
+    store.put_record(PROMOTIONS, new)
     return versions[-1]
 
 
 def order_rescore(store: Store) -> None:
     promotions = read_promotions(store)
-    store.put_record(_PROMOTIONS, replace(promotions, rescores=promotions.rescores + 1))
+    store.put_record(PROMOTIONS, replace(promotions, rescores=promotions.rescores + 1))

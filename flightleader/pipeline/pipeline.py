@@ -4,8 +4,9 @@
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -23,11 +24,18 @@ from flightleader.pipeline.models import current_bundle, load_bundle, read_promo
 from flightleader.pipeline.release_1 import migrated
 from flightleader.pipeline.revisions import news
 from flightleader.pipeline.settings import Marks, changed, limited_to, marks_of
-from flightleader.pipeline.state import FORMAT_VERSION, State, read_state, write_state
+from flightleader.pipeline.state import (
+    FORMAT_VERSION,
+    UNFINISHED_IMPORT,
+    State,
+    read_state,
+    write_state,
+)
 from flightleader.pipeline.step import Step, Work
 from flightleader.pipeline.steps import STEPS
 from flightleader.pipeline.steps.ledger import REPORT, SETTLE, extent_of
 from flightleader.pipeline.steps.totals import RANK
+from flightleader.pipeline.withdrawals import InUse, Log, read_log
 from flightleader.schema.observations import BRIEF_FRAMES, LOADS, OBSERVATION_TABLES, SCADA
 from flightleader.schema.table import Table, in_span, spans_of
 from flightleader.store.base import Store
@@ -52,12 +60,14 @@ class Pipeline:
     def __init__(
         self, farm: Farm, store: Store, feedback: Feedback, hold_back: HoldBack = lambda _, x: x
     ) -> None:
-        self.farm, self.store, self.feedback = farm, CachedStore(store), feedback
+        self.farm, self.feedback = farm, feedback
+        self.received = CachedStore(store)
+        self.store = InUse(self.received, Log())  # results are made without what is withdrawn
         self.bundle: Bundle | None = None
         self._hold_back = hold_back
         self.state = self._saved = read_state(store)
         if self.state.format_version < FORMAT_VERSION:
-            self.state = migrated(farm, self.store, self.state)
+            self.state = migrated(farm, self.received, self.state)
 
     def _save(self) -> None:
         if self.state != self._saved:
@@ -81,31 +91,42 @@ class Pipeline:
         writes = []
         for table, rows in self._completed(observations).items():
             for span in _stretches_of(rows):
-                stored = self.store.read(table, span)
+                stored = self.received.read(table, span)
                 if (revised := news(table, stored, rows.filter(in_span(span)))).height:
                     self._changing(table, spans_of(revised))
                     writes.append((table, revised))
         self._save()
         for table, revised in writes:
-            self.store.upsert(table, revised)
+            self.received.upsert(table, revised)
 
     def _completed(self, given: Mapping[Table, pl.DataFrame]) -> dict[Table, pl.DataFrame]:
         rows = {table: frame for table, frame in given.items() if frame.height}
         if LOADS in rows:
             rows[LOADS] = stamped(rows[LOADS], self.farm.config.indicators)
         if SCADA in rows:  # a window's new frame is whole, unless brief ones come with it
-            marks = pl.concat(self.store.read(BRIEF_FRAMES, x) for x in _stretches_of(rows[SCADA]))
+            marks = pl.concat(
+                self.received.read(BRIEF_FRAMES, x) for x in _stretches_of(rows[SCADA])
+            )
             lifted = marks.join(rows[SCADA], on=SCADA.key, how="semi").with_columns(is_brief=False)
             rows[BRIEF_FRAMES] = pl.concat([lifted, rows.get(BRIEF_FRAMES, lifted.clear())])
         return rows
 
     def forget_observations(self) -> None:
         for table in OBSERVATION_TABLES:
-            months = self.store.months(table)
+            months = self.received.months(table)
             self._changing(table, months)
             self._save()
             for month in months:
-                self.store.replace(table, month, table.empty())
+                self.received.replace(table, month, table.empty())
+
+    @contextmanager
+    def importing(self, archive: str) -> Iterator[None]:
+        """If this is cut short, nothing is scored until it has been repeated."""
+        self.state = replace(self.state, importing=archive)
+        self._save()
+        yield
+        self.state = replace(self.state, importing="")
+        self._save()
 
     def distrust_results(self) -> None:
         """Have every result made again, as after a write by somebody else."""
@@ -127,8 +148,21 @@ class Pipeline:
         return {"model": version, "rescore": str(promotions.rescores)}
 
     def has_new_orders(self) -> bool:
-        """Whether another process has promoted a model, or asked for a re-score."""
+        """Whether another process has promoted a model, withdrawn data, or ordered a re-score."""
+        if read_log(self.received, self.store.log).names != self.state.withdrawals:
+            return True
         return bool(changed(self.state.made_with.get(SETTLE.name, {}), self._orders()))
+
+    def _follow_withdrawals(self) -> None:
+        log = self.store.log = read_log(self.received, self.store.log)
+        for name, entry in zip(log.names, log.entries, strict=True):
+            for table in entry.tables if name not in self.state.withdrawals else ():
+                self._changing(table, [x.within(entry.span) for x in self._held(table, entry.span)])
+        self.state = replace(self.state, withdrawals=log.names)
+        self._save()
+
+    def _held(self, table: Table, span: Span) -> list[Span]:
+        return [month for month in self.received.months(table) if month.overlaps(span)]
 
     @property
     def backlog(self) -> list[Span]:
@@ -177,7 +211,7 @@ class Pipeline:
         with self.feedback.step(f"Updating the {step.name}", total) as advance:
             while self._stale(step) and windows >= 1:
                 piece = self._next_piece(step, windows)
-                with self.store.watched() as reads:
+                with self.received.watched() as reads:
                     step.compute(work, piece)
                 undeclared = {table for table, _ in reads} - {*step.reads, *step.writes}
                 assert not undeclared, f"{step.name} reads {[table.name for table in undeclared]}"
@@ -190,6 +224,9 @@ class Pipeline:
 
     def catch_up(self, budget: Budget = Budget()) -> None:
         """Recompute what is stale, as far as the budget goes."""
+        if self.state.importing:
+            raise InputError(UNFINISHED_IMPORT)
+        self._follow_withdrawals()
         per_window = len(self.farm.layout.turbines) * max(1, len(self.farm.config.indicators))
         windows = max(_LEAST_WINDOWS, budget.ledger_rows / per_window)
         orders = self._orders() if any(step.uses_model for step in budget.steps) else {}

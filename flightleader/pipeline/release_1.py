@@ -11,7 +11,7 @@ from flightleader.pipeline.state import FORMAT_VERSION, State
 from flightleader.schema.observations import LOADS
 from flightleader.store.base import Store
 
-_DROPPED_RECORDS = ("events-state", "day-means")
+DROPPED_RECORDS = ("events-state", "day-means")
 
 
 def _mark(farm: Farm, sections: set[str], decimals: int, *more: object) -> str:
@@ -43,6 +43,6 @@ def migrated(farm: Farm, store: Store, state: State) -> State:
     for month in store.months(LOADS):
         unmarked = store.read(LOADS, month).filter(pl.col("read_with").is_null())
         store.upsert(LOADS, stamped(unmarked, farm.config.indicators))
-    for name in _DROPPED_RECORDS:
+    for name in DROPPED_RECORDS:
         store.delete_blob(name)
     return replace(state, format_version=FORMAT_VERSION, settings="", pending=[], is_mixed=True)

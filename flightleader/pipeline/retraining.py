@@ -18,17 +18,20 @@ from flightleader.config.turbines import titled
 from flightleader.ledger.ranking import of_type
 from flightleader.ledger.settle import model_for, settle
 from flightleader.models.bundle import Bundle
+from flightleader.pipeline.lessons import is_misled, note_lesson, read_lesson, stand_ins, trained_on
 from flightleader.pipeline.models import (
     current_bundle,
     keep_current,
+    load_bundle,
     needs_training,
     promote,
     read_promotions,
     save_bundle,
 )
 from flightleader.pipeline.settings import OF_TRAINING, marks_of
-from flightleader.pipeline.state import read_state
+from flightleader.pipeline.state import UNFINISHED_IMPORT, read_state
 from flightleader.pipeline.steps.ledger import extent_of, read_observations
+from flightleader.pipeline.withdrawals import InUse, in_use
 from flightleader.readers.simulations import read_simulations
 from flightleader.schema.ledger import REPORTING
 from flightleader.schema.observations import LOADS
@@ -52,6 +55,7 @@ class Verdict:
 
 
 def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle:
+    store = in_use(store)
     with feedback.step("Preparing to train"):
         # Imported here because scikit-learn takes seconds to load and most runs don't train.
         from flightleader.training.train import train
@@ -62,7 +66,32 @@ def train_on(farm: Farm, store: Store, span: Span, feedback: Feedback) -> Bundle
     bundle = train(farm, span, days, partial(read_observations, store), feedback, simulations)
     marks = marks_of(OF_TRAINING, farm)
     manifest = replace(bundle.manifest, trained_under=marks, simulations=_mark_of(simulations))
-    return Bundle.build(manifest, bundle.graphs)
+    bundle = Bundle.build(manifest, bundle.graphs)
+    note_lesson(store, bundle.version)
+    return bundle
+
+
+def follow_withdrawals(farm: Farm, store: InUse, feedback: Feedback) -> Verdict | None:
+    """Make current the model that the same training would have given from what is in use now."""
+    promotions = read_promotions(store)
+    if not (store.log.names and promotions.current) or promotions.is_rolled_back:
+        return None
+    original = read_lesson(store, promotions.current).original or promotions.current
+    span = trained_on(load_bundle(store, original))
+    if not is_misled(store, promotions.current, span):
+        return None
+    earlier = [x for x in (original, *stand_ins(store, original)) if not is_misled(store, x, span)]
+    if earlier:
+        bundle = load_bundle(store, earlier[0])
+    elif (extent := extent_of(store)).is_empty:
+        return None
+    else:
+        bundle = train_on(
+            farm, store, span.within(extent) if span.overlaps(extent) else extent, feedback
+        )
+        note_lesson(store, bundle.version, original)
+    promote(store, bundle)
+    return Verdict(bundle.version, True, "Data of its predecessor was withdrawn or brought back.")
 
 
 def _simulations(farm: Farm, feedback: Feedback) -> dict[str | None, pl.DataFrame | None]:
@@ -95,6 +124,8 @@ def _rejection(farm: Farm, store: Store, bundle: Bundle) -> str | None:
 
 def train_if_needed(farm: Farm, store: Store, feedback: Feedback, anew: bool) -> None:
     extent = read_state(store).extent
+    if not anew:
+        follow_withdrawals(farm, in_use(store), feedback)
     if anew or _is_outdated(farm, store, current_bundle(store)):
         bundle = train_on(farm, store, extent, feedback)
         if not anew and (rejection := _rejection(farm, store, bundle)):
@@ -151,6 +182,7 @@ def _lost(farm: Farm, current: Bundle | None, challenger: Bundle) -> list[str]:
 
 def challenge(farm: Farm, store: Store, current: Bundle, challenger: Bundle) -> Verdict:
     """Keeps the challenger in the store either way."""
+    store = in_use(store)
     save_bundle(store, challenger)
     refused = partial(Verdict, challenger.version, False)
     if challenger.version in read_promotions(store).rejected:
@@ -180,6 +212,9 @@ def _usable_current(store: Store, feedback: Feedback) -> Bundle | None:
 
 
 def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -> Verdict:
+    if read_state(store).importing:
+        raise InputError(UNFINISHED_IMPORT)
+    store = in_use(store)
     extent = extent_of(store)
     if extent.is_empty:
         raise InputError("The store holds no observations yet. Fill it with `run` or a worker.")
@@ -197,6 +232,9 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
         promote(store, bundle)
         why = "Forced." if force else "There was no whole model for these settings."
         return Verdict(bundle.version, True, f"{why} {problems}".strip())
+
+    if verdict := follow_withdrawals(farm, store, feedback):
+        return verdict
 
     end_us = _measured_until_us(store, extent)
     new_days = max(0, end_us - current.manifest.data_end_us) // DAY_US

@@ -21,7 +21,11 @@ def _alarms(stored: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     return ALARMS.merge(both.group_by(ALARMS.key).agg(latest, pl.max("end")))
 
 
+def revised(table: Table, stored: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """In most tables the later row simply wins."""
+    return {LOADS: _loads, ALARMS: _alarms}.get(table, table.merge)(stored, rows)
+
+
 def news(table: Table, stored: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows to write. A repeat gives none. In most tables the later row simply wins."""
-    revised = {LOADS: _loads, ALARMS: _alarms}.get(table, table.merge)
-    return rows_not_in(revised(stored, rows), stored)
+    """The rows to write. A repeat gives none."""
+    return rows_not_in(revised(table, stored, rows), stored)

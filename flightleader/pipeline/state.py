@@ -9,6 +9,10 @@ from flightleader.store.base import Store
 
 FORMAT_VERSION = 2
 RECORD = "ledger-state"
+UNFINISHED_IMPORT = (
+    "An import into this store is under way or was cut short, so the store holds only a part of "
+    "the history. Wait for it, or repeat `flightleader import`."
+)
 
 
 class State(Struct, frozen=True):
@@ -20,7 +24,9 @@ class State(Struct, frozen=True):
     stale: dict[str, list[Span]] = {}
     # From a change of model or settings until the totals are of the new ones.
     is_mixed: bool = False
-    # Format 1 has these in place of the three above. See `pipeline.release_1`.
+    withdrawals: tuple[str, ...] = ()  # the entries of their log that the stale spans allow for
+    importing: str = ""  # the checksum of an archive, until all of it is stored
+    # Format 1 has only these beside the extent and the model. See `pipeline.release_1`.
     settings: str = ""
     pending: list[Span] = []
 

@@ -10,7 +10,7 @@ from flightleader.base.errors import InputError
 from flightleader.config.farm import Farm
 
 
-def _moment_us(text: str, option: str) -> int:
+def moment_us(text: str, option: str) -> int:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
@@ -22,8 +22,8 @@ def chosen_span(
     since: str | None, until: str | None, whole: Span, names: tuple[str, str] = ("--from", "--to")
 ) -> Span:
     span = Span(
-        _moment_us(since, names[0]) if since else whole.start_us,
-        _moment_us(until, names[1]) if until else whole.end_us,
+        moment_us(since, names[0]) if since else whole.start_us,
+        moment_us(until, names[1]) if until else whole.end_us,
     )
     if since and until and span.is_empty:
         raise InputError(f"{names[1]} must be later than {names[0]}.")

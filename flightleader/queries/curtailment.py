@@ -6,6 +6,7 @@ from flightleader.base.clock import DAY_US, WINDOW_S, Span
 from flightleader.config.farm import Farm
 from flightleader.events import losses
 from flightleader.pipeline.steps.events import power_readings
+from flightleader.pipeline.withdrawals import in_use
 from flightleader.schema.table import FLOAT, TEXT, in_span
 from flightleader.store.base import Store
 
@@ -35,6 +36,7 @@ def _sums(fleet: Farm, store: Store, month: Span) -> pl.DataFrame:
 
 def curtailment_rows(farm: Farm, store: Store, span: Span) -> pl.DataFrame:
     """`lost_kwh` leaves out the `unpriced_h`, and is null if those are all."""
+    store = in_use(store)
     parts = [_sums(fleet, store, month) for fleet in farm.by_type for month in span.by_month()]
     blank = pl.DataFrame({"turbine": farm.layout.turbines}, {"turbine": TEXT}).with_columns(
         pl.lit(0, FLOAT).alias(name) for name in _SUMS

@@ -6,6 +6,7 @@ from flightleader.base.clock import HOUR_US, WINDOW_US, Span, iso, to_us
 from flightleader.base.feedback import Feedback
 from flightleader.base.wording import listed
 from flightleader.ledger.extent import with_gaps
+from flightleader.pipeline.withdrawals import Log
 from flightleader.schema.ledger import LEDGER, REPORTING, WINDOWS
 from flightleader.schema.observations import BRIEF_FRAMES
 from flightleader.schema.table import COUNT, TEXT, TIME, in_span
@@ -79,6 +80,19 @@ def warn_of_failing_signals(store: Store, span: Span, feedback: Feedback) -> Non
         )
 
 
+def withdrawal_cautions(log: Log) -> list[str]:
+    if not (entries := log.in_force()):
+        return []
+    last = entries[-1]
+    whose = f" of {listed(last.turbines)}" if last.turbines else ""
+    more = f", and {len(entries) - 1} more period(s)" if entries[1:] else ""
+    return [
+        f"Withdrawn and left out: {', '.join(last.kinds) or 'all data'}{whose} from "
+        f"{iso(last.span.start_us)} to {iso(last.span.end_us)}{more}. "
+        "See `flightleader withdrawals`."
+    ]
+
+
 def data_cautions(store: Store, extent: Span) -> list[str]:
     """Of times that may be wrong, and of frames that are no windows."""
     found, reporting = [], store.read(REPORTING)
@@ -98,7 +112,7 @@ def data_cautions(store: Store, extent: Span) -> list[str]:
     for end_us, gap_us in gaps.sort("gap_us").select("first_us", "gap_us").tail(1).rows():
         found.append(
             f"No turbine reported between {iso(end_us - gap_us - WINDOW_US)} and {iso(end_us)}, so "
-            "that time is imputed. If either is a wrong stamp, correct it and use `run --reimport`."
+            "that time is imputed. If either is a wrong stamp, `withdraw` that data."
         )
     if (brief := store.read(BRIEF_FRAMES).filter("is_brief")).height:
         found.append(

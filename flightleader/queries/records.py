@@ -3,13 +3,14 @@
 import polars as pl
 
 from flightleader.base.clock import Span, merged
+from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.config.farm import Farm
 from flightleader.config.repair_rates import RepairRates
 from flightleader.events.listing import EventList
 from flightleader.health.status import Health
 from flightleader.pipeline.settings import changed, marks_of
-from flightleader.pipeline.state import read_state
+from flightleader.pipeline.state import UNFINISHED_IMPORT, read_state
 from flightleader.pipeline.step import Work
 from flightleader.pipeline.steps.events import list_events
 from flightleader.pipeline.steps.summaries import (
@@ -18,6 +19,7 @@ from flightleader.pipeline.steps.summaries import (
     energy_of,
     make_day_means,
 )
+from flightleader.pipeline.withdrawals import in_use
 from flightleader.reliability.record import record_of
 from flightleader.schema.health import ENERGY_DAYS, SIGNAL_DAYS
 from flightleader.schema.table import Table, in_span
@@ -25,7 +27,9 @@ from flightleader.store.base import Store
 
 
 def _work(farm: Farm, store: Store) -> Work:
-    return Work(farm, store, read_state(store).extent, None)
+    if (state := read_state(store)).importing:
+        raise InputError(UNFINISHED_IMPORT)
+    return Work(farm, in_use(store), state.extent, None)
 
 
 def event_list(farm: Farm, store: Store) -> EventList:

@@ -25,15 +25,17 @@ from flightleader.ledger.settle import model_for
 from flightleader.lifetime.remaining import Lifetimes
 from flightleader.models.bundle import FORMAT_VERSION, Bundle, IndicatorModel
 from flightleader.pipeline.lease import worker_is_settling
+from flightleader.pipeline.lessons import is_misled, trained_on
 from flightleader.pipeline.models import load_bundle, outdated_settings, read_promotions
 from flightleader.pipeline.release_1 import ledger_mark
 from flightleader.pipeline.settings import changed, marks_of
-from flightleader.pipeline.state import State, read_state
+from flightleader.pipeline.state import UNFINISHED_IMPORT, State, read_state
 from flightleader.pipeline.step import Work
 from flightleader.pipeline.steps.ledger import SETTLE
 from flightleader.pipeline.steps.totals import lifetimes_from
+from flightleader.pipeline.withdrawals import InUse, in_use
 from flightleader.queries.choices import selection
-from flightleader.queries.quality import data_cautions
+from flightleader.queries.quality import data_cautions, withdrawal_cautions
 from flightleader.schema.ledger import DAILY, RANKING_FIELDS, SLOW_CYCLES, TOTALS, TOTALS_SPAN
 from flightleader.store.base import Store
 
@@ -44,7 +46,7 @@ _MISSED_DEL, _LEADERS_APART = 1.06, 1.25  # ratios of DELs
 @dataclass(frozen=True, eq=False)
 class Results:
     farm: Farm
-    store: Store
+    store: InUse
     bundle: Bundle | None
     extent: Span
     # The days, or why they can't be summed now. The last consistent totals can still be read.
@@ -85,7 +87,8 @@ class Results:
                 *found,
                 f"{self.days_or_cause} These are the last totals, of model {version}.",
             ]
-        found += data_cautions(self.store, self.extent) + self._model_cautions()
+        found += withdrawal_cautions(self.store.log) + data_cautions(self.store, self.extent)
+        found += self._model_cautions()
         found += self.bundle.manifest.calibration.cautions() if self.bundle else []
         if not self.farm.config.turbine_types and len(types := set(self.farm.layout.types)) > 1:
             found.append(
@@ -122,6 +125,11 @@ class Results:
             found.append(
                 f"Model {bundle.version} was trained under other settings ({', '.join(outdated)}). "
                 "`flightleader train --force` replaces it."
+            )
+        if is_misled(self.store, bundle.version, trained_on(bundle)):
+            found.append(
+                f"Since model {bundle.version} was trained, some of its data has been withdrawn or "
+                "brought back. `flightleader train --force` replaces it."
             )
         if bundle.manifest.format_version < FORMAT_VERSION:
             found.append(
@@ -181,12 +189,14 @@ def lifetimes_of(results: Results) -> Lifetimes:
     return lifetimes_from(work, results.ranking)
 
 
-def _why_not_current(farm: Farm, store: Store, state: State) -> str | None:
+def _why_not_current(farm: Farm, store: InUse, state: State) -> str | None:
     """Raises where the totals are of other settings than the farm's, and nobody is at work."""
     made_with, has_worker = state.made_with.get(SETTLE.name), worker_is_settling(store)
     wait = "The farm's worker is at it." if has_worker else "Wait for the run, or repeat it."
     if state.is_mixed or state.pending:
         return f"The results are out of date: the history is being scored again. {wait}"
+    if store.log.names != state.withdrawals:
+        return f"The results are out of date: a withdrawal is not yet applied. {wait}"
     other = changed(made_with or {}, marks_of(SETTLE.settings, farm, state.extent))
     if state.settings:
         other = [] if state.settings == ledger_mark(farm) else ["turbine, layout or loads"]
@@ -195,7 +205,7 @@ def _why_not_current(farm: Farm, store: Store, state: State) -> str | None:
         cause += f" ({', '.join(other)})."
         if not has_worker:
             raise InputError(f"{cause} Bring them up to date with `flightleader run`.")
-        return f"{cause} Restart the farm's worker with this file."
+        return f"{cause} If the farm's worker has this file too, its log says why."
     # A worker is always a few windows behind, while it waits for the slowest turbine.
     behind = sum(span.within(state.extent).windows for span in state.stale.get(SETTLE.name, []))
     if behind > WINDOWS_PER_DAY or (SETTLE.name in state.stale and not has_worker):
@@ -204,7 +214,9 @@ def _why_not_current(farm: Farm, store: Store, state: State) -> str | None:
 
 
 def read_results(farm: Farm, store: Store, feedback: Feedback) -> Results:
-    state = read_state(store)
+    store, state = in_use(store), read_state(store)
+    if state.importing:
+        raise InputError(UNFINISHED_IMPORT)
     has_begun = state.settings or SETTLE.name in state.made_with
     cause = _why_not_current(farm, store, state) if has_begun else "none"
     days = cause or since_starts(store.read(DAILY), late_starts(farm, state.extent))

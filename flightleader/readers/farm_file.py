@@ -59,7 +59,7 @@ def load_farm(path: Path) -> Farm:
 def farm_of(file: YamlFile) -> Farm:
     """The files under `inputs` are not opened, and need not exist yet."""
     path, config = file.path, validated(file, FarmConfig)
-    layout_path = path.parent / Path(config.layout.file).expanduser()
+    layout_path = config.layout_beside(path)
     if not layout_path.is_file():
         text = f"names {layout_path}, which is not a file. Paths start from {path.name}'s folder."
         raise InputError(file.problem(("layout",), text))

@@ -113,3 +113,13 @@ LOAD_OFFSETS = Table(
 )
 
 OBSERVATION_TABLES = (SCADA, FAST_SCADA, LOADS, ALARMS, MAINTENANCE, SIGNALS, WEATHER, BRIEF_FRAMES)
+# As a user names them. Temperatures come with the SCADA, and fast signals with the load samples.
+KINDS = {
+    "scada": (SCADA, BRIEF_FRAMES, SIGNALS),
+    "loads": (LOADS, FAST_SCADA),
+    "dels": (LOADS,),
+    "alarms": (ALARMS,),
+    "maintenance": (MAINTENANCE,),
+    "signals": (SIGNALS,),
+    "weather": (WEATHER,),
+}

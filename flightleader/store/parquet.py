@@ -25,10 +25,13 @@ def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
     """Readers, and a run after a crash, see the old file or the new one, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{sha256(path.name.encode()).hexdigest()[:16]}.partial")
-    write(partial)
-    with partial.open("rb+") as handle:
-        os.fsync(handle.fileno())
-    partial.replace(path)
+    try:
+        write(partial)
+        with partial.open("rb+") as handle:
+            os.fsync(handle.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 class ParquetStore(Store):

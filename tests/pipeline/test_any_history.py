@@ -36,6 +36,7 @@ from flightleader.pipeline.retraining import retrain
 from flightleader.pipeline.run import rescore_job, run_files
 from flightleader.pipeline.state import read_state
 from flightleader.pipeline.steps import PROMPT_STEPS, SLOW_STEPS
+from flightleader.pipeline.withdrawals import Entry, add_entry
 from flightleader.queries.results import read_results
 from flightleader.readers.farm_file import load_farm
 from flightleader.schema.events import EVENT_DAMAGE, EVENTS, STOPS
@@ -119,6 +120,7 @@ class History(RuleBasedStateMachine):
             (folder / name).write_text(f"turbine,x_m,y_m\n{rows}")
         self.settings = {key: choices[0] for key, choices in CHOICES.items()}
         self.store, self.known, self.file_count = MemoryStore(), {}, 0
+        self.withdrawn = []
         self.worker, self.positions, self.now_s, self.last_totals = None, {}, 0.0, None
 
     def farm(self, **inputs):
@@ -229,6 +231,26 @@ class History(RuleBasedStateMachine):
     def rescore(self):
         rescore_job(self.farm(), self.store, Feedback())
 
+    @rule(
+        windows=STRETCHES,
+        turbines=st.sets(TURBINES, max_size=1),
+        kind=st.sampled_from(["scada", "loads", "alarms"]),
+        undo=st.booleans(),
+    )
+    def withdraw_or_undo(self, windows, turbines, kind, undo):
+        span = Span(to_us(at(windows.start)), to_us(at(windows.stop)))
+        add_entry(self.store, Entry(1, span, tuple(turbines), (kind,), undo))
+        self.withdrawn.append((windows, turbines or {"T01", "T02", "T03"}, kind, undo))
+        self.work(after_s=6) if self.worker else self.deliver()
+
+    def never_withdrawn(self, name, rows):
+        is_kept, kind = pl.lit(True), "loads" if name == "dels" else name
+        for windows, turbines, its_kind, undo in self.withdrawn:
+            during = pl.col(KEYS[name][0]).is_between(at(windows.start), at(windows.stop), "left")
+            covered = during & pl.col("turbine").is_in(list(turbines)) & (its_kind == kind)
+            is_kept = pl.when(covered).then(undo).otherwise(is_kept)
+        return rows.filter(is_kept)
+
     @rule()
     def change_shell(self):
         self.stop_worker() if self.worker else self.start_worker()
@@ -263,7 +285,9 @@ class History(RuleBasedStateMachine):
         self.stop_worker()
         if not (was_live and current_bundle(self.store)):
             self.deliver()
-        fresh, farm, bundle = MemoryStore(), self.farm(**self.known), current_bundle(self.store)
+        kept = {name: self.never_withdrawn(name, rows) for name, rows in self.known.items()}
+        farm = self.farm(**{name: rows for name, rows in kept.items() if rows.height})
+        fresh, bundle = MemoryStore(), current_bundle(self.store)
         promote(fresh, bundle)
         roll_back(farm, fresh, bundle.version)  # so that `run` keeps it under any settings
         run_files(farm, fresh, Feedback())

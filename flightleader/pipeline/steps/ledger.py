@@ -16,7 +16,7 @@ from flightleader.wind.grid import Observations
 
 _LONGEST_YEARS = 50
 _REPORTED_IN = (SCADA, FAST_SCADA, LOADS)
-_OBSERVED_IN = (*_REPORTED_IN, ALARMS, WEATHER, BRIEF_FRAMES)  # in the order of `Observations`
+OBSERVED_IN = (*_REPORTED_IN, ALARMS, WEATHER, BRIEF_FRAMES)  # in the order of `Observations`
 
 
 def _count_reports(work: Work, days: Span) -> None:
@@ -49,7 +49,7 @@ def extent_of(store: Store) -> Span:
 
 def read_observations(store: Store, span: Span) -> Observations:
     """All that the results of `span` depend on."""
-    return Observations(*(store.read(table, observations_needed(span)) for table in _OBSERVED_IN))
+    return Observations(*(store.read(table, observations_needed(span)) for table in OBSERVED_IN))
 
 
 def _settle(work: Work, span: Span) -> None:
@@ -72,7 +72,7 @@ def _settle(work: Work, span: Span) -> None:
 
 SETTLE = Step(
     "ledger",
-    reads=dict.fromkeys(_OBSERVED_IN, results_affected),
+    reads=dict.fromkeys(OBSERVED_IN, results_affected),
     writes=(WINDOWS, LEDGER, DAILY, SLOW_CYCLES),
     settings=(*OF_WINDOWS, "commissioned or replaced"),
     compute=_settle,

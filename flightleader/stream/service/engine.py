@@ -6,11 +6,13 @@ import threading
 import time
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from kafka.errors import KafkaError
 
 from flightleader.base.errors import InputError
+from flightleader.readers.farm_files import FarmFiles
 from flightleader.stream.connection import KafkaConnection
 from flightleader.stream.producer import BrokerUnavailable, Producer
 from flightleader.stream.service.arrivals import lowest
@@ -33,7 +35,12 @@ class Deposed(OSError):
 
 class Engine(threading.Thread):
     def __init__(
-        self, settings: Settings, connection: KafkaConnection, group: str, status: Status
+        self,
+        files: FarmFiles,
+        settings: Settings,
+        connection: KafkaConnection,
+        group: str,
+        status: Status,
     ) -> None:
         super().__init__(name="engine", daemon=True)
         self.inbox = Inbox()
@@ -46,6 +53,7 @@ class Engine(threading.Thread):
             group,
             status,
         )
+        self._files = files
         self._settled_s = time.monotonic()
         self._sources: Collection[Source] | None = None
         self._processor: Processor | None = None
@@ -100,8 +108,23 @@ class Engine(threading.Thread):
             with suppress(KafkaError, OSError):
                 client.close()
 
+    def _follow_files(self) -> None:
+        """New settings are taken up as a rebalance is: by reading the unsettled messages again."""
+        if self._files.refresh():
+            self._settings = replace(self._settings, farms=self._files.farms)
+            self._forget()
+            log.info("settings reloaded", extra={"farms": len(self._settings.farms)})
+        self._status.refused_settings(self._files.problems)
+
     def _step(self, sources: Collection[Source]) -> None:
         producer, sequencer = self._connected()
+        is_idle = self._processor and not (self._processor.has_backlog or sequencer.is_behind)
+        arrived = self.inbox.take(_IDLE_S if is_idle else 0)
+        if arrived and len(arrived) < 1000:
+            time.sleep(_GATHER_S)
+            arrived += self.inbox.take(0)
+        # After the messages, so that one sent after an edit is never judged by the old settings.
+        self._follow_files()
         if self._processor is None:
             sequencer.start(sources, self.safe_offsets)
             self.safe_offsets = dict(sequencer.next)
@@ -114,10 +137,6 @@ class Engine(threading.Thread):
                 partial(self._fence, sources),
             )
         processor = self._processor
-        arrived = self.inbox.take(0 if processor.has_backlog or sequencer.is_behind else _IDLE_S)
-        if arrived and len(arrived) < 1000:
-            time.sleep(_GATHER_S)
-            arrived += self.inbox.take(0)
         records, now_s = sequencer.in_order(arrived, time.monotonic()), time.monotonic()
         # In a flood, each round of settling would be redone by the next.
         settle = not self.inbox.is_crowded or now_s - self._settled_s > _FLOOD_SETTLE_S

@@ -7,6 +7,7 @@ import time
 from collections import Counter as Tally
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from prometheus_client import (
@@ -74,6 +75,8 @@ class Status:
         self._fetched_again = Counter("refetched_messages", "Fetched by offset", **common)
         self._expired = Counter("expired_messages", "Deleted by Kafka unread", ["topic"], **common)
         self._undelivered = Gauge("undelivered_alerts", "Deliveries still to make", **common)
+        self._refused = Gauge("refused_farm_files", "Edits that are not in force", **common)
+        self._refusals: Mapping[Path, str] = {}
         for target in ("store", "kafka"):
             self._failures.labels(target)
 
@@ -106,6 +109,13 @@ class Status:
             extra={"farm": farm, "cause": str(error)},
             exc_info=None if isinstance(error, InputError) else error,
         )
+
+    def refused_settings(self, problems: Mapping[Path, str]) -> None:
+        for path, cause in problems.items() - self._refusals.items():
+            about = {"file": path, "cause": cause}
+            log.error("a farm file is refused; the old settings stay in force", extra=about)
+        self._refusals = problems
+        self._refused.set(len(problems))
 
     def dead_letter(self, topic: str, partition: int, offset: int, reason: str) -> None:
         self.dead_letters += 1
