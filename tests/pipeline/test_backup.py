@@ -52,7 +52,8 @@ def assert_equal_stores(one, other):
     for table in (table for step in STEPS for table in step.writes):
         assert_frame_equal(one.read(table), other.read(table), rel_tol=1e-9)
     assert one.blob_names("") == other.blob_names("")
-    for name in set(one.blob_names("")) - {"ledger-state"}:
+    assert read_promotions(one) == read_promotions(other)
+    for name in set(one.blob_names("")) - {"ledger-state", "model-promotions"}:
         assert one.get_blob(name) == other.get_blob(name), name
 
 

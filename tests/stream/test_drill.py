@@ -5,7 +5,7 @@ import time
 
 from flightleader.base.clock import iso
 from flightleader.base.feedback import Feedback
-from flightleader.pipeline.models import promote, read_promotions
+from flightleader.pipeline.models import promote, roll_back
 from flightleader.pipeline.withdraw import withdraw
 from flightleader.pipeline.withdrawals import read_log
 from flightleader.readers.farm_file import load_farm
@@ -18,10 +18,12 @@ BAD_DAY = ("--from", "2025-01-31", "--to", "2025-02-01", "--turbine", "T02", "--
 
 
 def test_withdraw_export_destroy_import_and_rewind(kafka, influx, trained, case, tmp_path, cli):
+    farm = load_farm(case.farm_file)
     with Rig(kafka, influx, [case.farm_file], tmp_path) as rig:
         store, there = rig.store("demo"), (case.farm_file, "--store", rig.url)
         rewind = ("rewind", "--kafka", kafka.bootstrap, "--topic-prefix", rig.prefix, "--since")
         promote(store, trained.bundle)
+        roll_back(farm, store, trained.bundle.version)  # so that it stays, as in the batch result
         worker = rig.start_worker()
         # The export falls within a leader's window of samples.
         samples = [place for place, each in enumerate(case.messages) if each.topic == "loads"]
@@ -37,9 +39,9 @@ def test_withdraw_export_destroy_import_and_rewind(kafka, influx, trained, case,
         rig.send(case.messages[cut:])
         rig.drain(store)
         without = ParquetStore(shutil.copytree(case.expected.folder, tmp_path / "less"), "demo")
-        withdraw(load_farm(case.farm_file), without, read_log(store).entries[0], Feedback())
-        assert read_promotions(store).current == read_promotions(without).current
-        rig.wait_until(lambda: store.read(TOTALS)["model_version"][0] != trained.bundle.version)
+        roll_back(farm, without, trained.bundle.version)
+        withdraw(farm, without, read_log(store).entries[0], Feedback())
+        assert not without.read(TOTALS).equals(case.expected.read(TOTALS))
         assert_same_results(store, without)
         assert "Stop every worker" in cli(*rewind, since).err
         assert "Stop the worker" in cli("import", there[0], tmp_path / "backup.zip", *there[1:]).err
@@ -55,7 +57,6 @@ def test_withdraw_export_destroy_import_and_rewind(kafka, influx, trained, case,
         assert_same_results(store, without)
 
         assert cli("withdraw", *there, *BAD_DAY, "--undo").status == 0
-        rig.wait_until(lambda: store.read(TOTALS)["model_version"][0] == trained.bundle.version)
         rig.drain(store)
         assert_same_results(store, case.expected)
 
