@@ -351,7 +351,7 @@ alerts:
     chat:
       # This one is called by HTTP.
       kind: webhook
-      # The form of the message.
+      # The form of the message. For Alertmanager, the address ends in /api/v2/alerts.
       format: slack
       # Its address. Give this or `url_env`.
       url: null

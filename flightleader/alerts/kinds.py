@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import polars as pl
@@ -75,6 +75,8 @@ class Kind:
     needs_indicator: bool = False  # as its limit has that indicator's unit
     board: str | None = None  # in Grafana, if not the turbine's or the farm's
     reads_silence: bool = False  # it also judges the time past the ledger's end
+    # On many turbines at once: whether it is a sign of an outage, or may be the effect of one.
+    in_outage: Literal["sign", "effect"] | None = None
 
 
 @cache

@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from flightleader.alerts.kinds import fires_at, kinds
-from flightleader.alerts.states import Alert
+from flightleader.alerts.states import Alert, turbines_of
 from flightleader.base.clock import to_datetime, to_us
 from flightleader.config.alerts import Rule
 from flightleader.config.farm import FarmConfig
@@ -36,6 +36,8 @@ class Notice(Struct, frozen=True):
     resolved: datetime | None
     summary: str
     look_at: str  # a URL, or a command where the farm has none configured
+    part_of: str | None = None  # the id of the outage that explains it
+    silenced_by: str | None = None  # the id of the silence that keeps it from the receivers
 
     def resolved_at(self, time_us: int) -> "Notice":
         return replace(self, state="resolved", resolved=to_datetime(time_us))
@@ -57,7 +59,7 @@ def _look_at(config: FarmConfig, rule: Rule, alert: Alert) -> str:
 
 
 def notice_of(config: FarmConfig, rule: Rule, alert: Alert) -> Notice:
-    turbines = sorted({subject.turbine for subject in alert.subjects})
+    turbines = sorted(turbines_of(alert.subjects))
     indicator = config.indicators.get(rule.indicator or "")
     what = kinds()[rule.kind].wording.format(
         value=alert.value,
@@ -67,6 +69,7 @@ def notice_of(config: FarmConfig, rule: Rule, alert: Alert) -> Notice:
         against=rule.against,
         colour="red" if alert.value >= 2 else "yellow",
     )
+    what += f" (also {', '.join(alert.also)})" if alert.also else ""
     who = subject = str(alert.subjects[0])
     if alert.is_group:
         named = ", ".join(turbines[:_NAMED_TURBINES]) + (
@@ -93,6 +96,7 @@ def notice_of(config: FarmConfig, rule: Rule, alert: Alert) -> Notice:
             " ,", ","
         ).strip(),
         look_at=_look_at(config, rule, alert),
+        part_of=alert.part_of,
     )
 
 

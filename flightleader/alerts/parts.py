@@ -1,11 +1,15 @@
 """What several kinds of rule have in common."""
 
 import numpy as np
+import polars as pl
 
-from flightleader.alerts.kinds import HOUR_WINDOWS
-from flightleader.base.arrays import Floats
+from flightleader.alerts.kinds import HOUR_WINDOWS, View
+from flightleader.base.arrays import Floats, Mask
+from flightleader.base.clock import Span
 from flightleader.config.alerts import Rule
 from flightleader.config.farm import Farm
+from flightleader.schema.ledger import WINDOWS
+from flightleader.wind.grid import Grid
 
 
 def indicators(farm: Farm, rule: Rule) -> list[str]:
@@ -28,6 +32,14 @@ def lacks_design(farm: Farm, rule: Rule) -> str | None:
 
 def lacks_leaders(farm: Farm, rule: Rule) -> str | None:
     return lacks_indicator(farm, rule) or (None if farm.config.leaders else "`leaders`")
+
+
+def without_scada(view: View, span: Span) -> Mask:
+    """Of the turbines that should have sent some."""
+    rows = view.rows.read(WINDOWS, span, ["unknown_reason"])
+    silent = view.on_grid(span, rows, pl.col("unknown_reason").eq_missing("no data"), fill=1) > 0
+    since_us = np.maximum(list(view.farm.built_us().values()), view.extent.start_us)
+    return np.asarray(silent & (Grid(span, ()).time_us[:, None] >= since_us))
 
 
 def period_windows(rule: Rule) -> int:

@@ -1,4 +1,4 @@
-"""`flightleader alerts`."""
+"""`flightleader alerts test` and `alerts backtest`."""
 
 import time
 from typing import Annotated
@@ -13,7 +13,7 @@ from flightleader.base.feedback import Feedback
 from flightleader.cli.options import FarmFile, Since, StoreLocation, Until, open_farm
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.config.alerts import Rule
-from flightleader.delivery.senders import Undelivered, check_secrets, deliver
+from flightleader.delivery.senders import addresses_of, check_secrets, deliver
 from flightleader.queries import alerts
 from flightleader.queries.choices import chosen_span
 from flightleader.queries.results import read_results
@@ -42,12 +42,12 @@ def send_sample(
     rows = []
     for name, each in chosen.items():
         check_secrets(each)
-        try:
-            deliver(each, notice)
-            deliver(each, notice.resolved_at(now_us + 1_000_000))
-            rows.append({"receiver": name, "delivered": True, "error": None})
-        except Undelivered as error:
-            rows.append({"receiver": name, "delivered": False, "error": str(error)})
+        addresses = addresses_of(each)
+        refused = deliver(each, [notice], addresses)
+        if told := [address for address in addresses if address not in refused]:
+            refused |= deliver(each, [notice.resolved_at(now_us + 1_000_000)], told)
+        causes = "; ".join(dict.fromkeys(refusal.cause for refusal in refused.values()))
+        rows.append({"receiver": name, "delivered": not refused, "error": causes or None})
     print_rows(rows, as_json, as_csv)
     raise typer.Exit(0 if all(row["delivered"] for row in rows) else 1)
 
@@ -67,5 +67,6 @@ def backtest(
     with ConsoleFeedback().step("Evaluating the rules"):
         notices = alerts.backtest(results, chosen_span(since, until, results.extent))
     rows = [msgspec.structs.asdict(notice) for notice in notices]
-    brief = [{name: row[name] for name in _TABLE_COLUMNS} for row in rows]
+    # An outage's summary names its parts.
+    brief = [{name: row[name] for name in _TABLE_COLUMNS} for row in rows if not row["part_of"]]
     print_rows(rows, as_json, as_csv, lambda: print_table(brief))

@@ -1,12 +1,13 @@
 """The `alerts` section of farm.yaml."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from flightleader.config.section import Section
 
 Severity = Literal["info", "warning", "critical"]
+URGENCY: dict[str, int] = {name: place for place, name in enumerate(get_args(Severity))}
 Url = Annotated[str, Field(pattern=r"^https?://[^\s@]+$")]
 
 

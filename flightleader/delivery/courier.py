@@ -1,73 +1,156 @@
-"""A thread for each receiver, so that a dead one holds up nothing but its own alerts."""
+"""A thread for each receiver, so that a dead one holds up nothing but its own alerts.
+
+It keeps no queue. It is shown what the stored outbox holds, and says which addresses it has
+reached. Each address gets its notices in order, and waits for no other.
+"""
 
 import logging
+import math
 import threading
-from collections import deque
-from collections.abc import Hashable
-from queue import Empty, SimpleQueue
-from typing import Generic, TypeVar
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from flightleader.alerts.notices import Notice
+from flightleader.alerts.outbox import Delivery, Key
+from flightleader.base.errors import InputError
 from flightleader.config.alerts import Mail, Webhook
-from flightleader.delivery.senders import Undelivered, deliver
+from flightleader.delivery.attempts import Refusal
+from flightleader.delivery.senders import addresses_of, deliver, forgets
 
 log = logging.getLogger(__name__)
 
-_LONGEST_PAUSE_S = 30.0
-Key = TypeVar("Key", bound=Hashable)
+REPEAT_S = 60.0  # as Prometheus repeats its alerts to Alertmanager
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
+_LOOK_S = 0.25  # for a pause that has ended
+_CLOSING_S = 2.0  # for attempts under way; a rebalance waits for this
 
 
-class Courier(Generic[Key]):
+@dataclass
+class _Errand:
+    """Of one farm, for one of its receivers."""
+
+    farm: str
+    name: str
+    waiting: Sequence[Delivery] = ()
+    standing: Sequence[Notice] = ()
+    reached: dict[Key, frozenset[str]] = field(default_factory=dict)
+    repeat_at_s: float = -math.inf
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    errand: _Errand
+    notices: Sequence[Notice]
+    addresses: list[str]
+    key: Key | None  # None for a repeat
+
+
+class _Lane(threading.Thread):
+    def __init__(self, receiver: Webhook | Mail, lock: threading.Lock) -> None:
+        super().__init__(daemon=True)
+        self.errands: list[_Errand] = []
+        self.woken, self.is_closed = threading.Event(), False
+        self._receiver, self._addresses, self._lock = receiver, addresses_of(receiver), lock
+        self._pause_s: dict[str, float] = {}  # by address, while it fails
+        self._retry_at_s: dict[str, float] = {}
+
+    def _next(self, now_s: float) -> _Attempt | None:
+        ready = [x for x in self._addresses if self._retry_at_s.get(x, now_s) <= now_s]
+        for errand in self.errands if ready else ():
+            for delivery in errand.waiting:
+                reached = errand.reached[delivery.key]
+                if lacking := [address for address in ready if address not in reached]:
+                    return _Attempt(errand, [delivery.notice], lacking, delivery.key)
+            if errand.standing and now_s >= errand.repeat_at_s:
+                return _Attempt(errand, errand.standing, ready, None)
+        return None
+
+    def _refusals(self, attempt: _Attempt) -> dict[str, Refusal]:
+        try:
+            return deliver(self._receiver, attempt.notices, attempt.addresses)
+        except InputError as error:  # a secret is missing
+            return dict.fromkeys(attempt.addresses, Refusal(str(error)))
+        except Exception as error:  # the thread must outlive it, or later alerts would be lost
+            return dict.fromkeys(attempt.addresses, Refusal(type(error).__name__, is_final=True))
+
+    def _make(self, attempt: _Attempt) -> None:
+        errand, refusals = attempt.errand, self._refusals(attempt)
+        now_s, done = time.monotonic(), set()
+        for address in attempt.addresses:
+            if (refusal := refusals.get(address)) and not refusal.is_final:
+                pause_s = self._pause_s.get(address, _FIRST_PAUSE_S)
+                self._retry_at_s[address] = now_s + max(pause_s, refusal.retry_after_s)
+                self._pause_s[address] = min(2 * pause_s, _LONGEST_PAUSE_S)
+            else:
+                self._pause_s.pop(address, None)
+                done.add(address)
+        about = {"farm": errand.farm, "receiver": errand.name, "id": attempt.notices[0].id}
+        for refusal in dict.fromkeys(refusals.values()):
+            outcome = "is given up" if refusal.is_final else "will be retried"
+            log.error(
+                f"an alert was not delivered and {outcome}", extra=about | {"cause": refusal.cause}
+            )
+        with self._lock:
+            if attempt.key in errand.reached:
+                errand.reached[attempt.key] |= done
+            elif attempt.key is None and done:
+                errand.repeat_at_s = now_s + REPEAT_S
+
+    def run(self) -> None:
+        while not self.is_closed:
+            self.woken.clear()
+            with self._lock:
+                attempt = self._next(time.monotonic())
+            if attempt:
+                self._make(attempt)
+            else:
+                self.woken.wait(_LOOK_S)
+
+
+class Courier:
     """Call it from one thread."""
 
     def __init__(self) -> None:
-        self._queues: dict[Webhook | Mail, SimpleQueue[tuple[Key, str, Notice]]] = {}
-        self._under_way: set[Key] = set()
-        self._done: deque[Key] = deque()
-        self._closed = threading.Event()
+        self._lock = threading.Lock()
+        self._lanes: dict[
+            Webhook | Mail, _Lane
+        ] = {}  # farms that share a receiver share its pauses
+        self._errands: dict[str, dict[str, _Errand]] = {}
 
-    def offer(self, key: Key, name: str, receiver: Webhook | Mail, notice: Notice) -> None:
-        """An offer under a key that is still under way is ignored."""
-        if key in self._under_way:
-            return
-        if receiver not in self._queues:
-            self._queues[receiver] = SimpleQueue()
-            threading.Thread(target=self._serve, args=[receiver], daemon=True).start()
-        self._under_way.add(key)
-        self._queues[receiver].put((key, name, notice))
+    def show(
+        self,
+        farm: str,
+        name: str,
+        receiver: Webhook | Mail,
+        waiting: Sequence[Delivery],
+        standing: Sequence[Notice],
+    ) -> None:
+        """All that waits for a receiver, and what it should still know, in case it forgets."""
+        if receiver not in self._lanes:
+            self._lanes[receiver] = _Lane(receiver, self._lock)
+            self._lanes[receiver].start()
+        lane, errands = self._lanes[receiver], self._errands.setdefault(farm, {})
+        with self._lock:
+            if name not in errands:
+                errands[name] = _Errand(farm, name)
+                lane.errands.append(errands[name])
+            errand = errands[name]
+            errand.waiting, errand.standing = waiting, standing if forgets(receiver) else ()
+            errand.reached = {x.key: errand.reached.get(x.key, x.reached) for x in waiting}
+        if waiting:
+            lane.woken.set()
 
-    def finished(self) -> set[Key]:
-        keys = {self._done.popleft() for _ in range(len(self._done))}
-        self._under_way -= keys
-        return keys
+    def reached(self, farm: str) -> dict[Key, frozenset[str]]:
+        """Of each delivery last shown, the addresses that have it or have refused it for good."""
+        with self._lock:
+            errands = self._errands.get(farm, {}).values()
+            return {key: done for errand in errands for key, done in errand.reached.items()}
 
     def close(self) -> None:
-        self._closed.set()
-
-    def _attempt(self, name: str, receiver: Webhook | Mail, notice: Notice) -> bool:
-        """Whether there is no more to do."""
-        about = {"farm": notice.farm, "receiver": name, "id": notice.id}
-        try:
-            deliver(receiver, notice)
-        except Undelivered as error:
-            outcome = "is given up" if error.hopeless else "will be retried"
-            log.error(
-                f"an alert was not delivered and {outcome}", extra=about | {"cause": str(error)}
-            )
-            return error.hopeless
-        except Exception as error:  # the thread must outlive it, or later alerts would be lost
-            log.error("an alert could not be sent", extra=about | {"cause": type(error).__name__})
-        return True
-
-    def _serve(self, receiver: Webhook | Mail) -> None:
-        while not self._closed.is_set():
-            try:
-                key, name, notice = self._queues[receiver].get(timeout=1)
-            except Empty:
-                continue
-            pause_s = 0.5
-            while not self._attempt(name, receiver, notice):
-                if self._closed.wait(pause_s):
-                    return
-                pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
-            self._done.append(key)
+        for lane in self._lanes.values():
+            lane.is_closed = True
+            lane.woken.set()
+        deadline_s = time.monotonic() + _CLOSING_S
+        for lane in self._lanes.values():
+            lane.join(max(0, deadline_s - time.monotonic()))

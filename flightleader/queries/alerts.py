@@ -1,17 +1,28 @@
-"""What alert rules read, and what they would have raised."""
+"""What alert rules read, what they would have raised, and what they did raise."""
 
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 
 import polars as pl
 
+from flightleader.alerts.causes import advance
 from flightleader.alerts.kinds import View, check_rules
 from flightleader.alerts.notices import Notice, notice_of
-from flightleader.alerts.states import RuleState, advance, readings_of
-from flightleader.base.clock import Span
+from flightleader.alerts.silences import Remark, Silence, silence_over
+from flightleader.alerts.states import Alert, RuleState, readings_of
+from flightleader.base.clock import WINDOW_US, Span, to_datetime
+from flightleader.config.alerts import URGENCY
+from flightleader.config.farm import Farm
+from flightleader.pipeline.alert_notes import read_acknowledgements, read_silences
 from flightleader.pipeline.step import Work
 from flightleader.pipeline.steps.totals import lifetimes_from
 from flightleader.queries.results import Results
+from flightleader.schema.alerts import ALERTS
 from flightleader.schema.ledger import TOTALS, TOTALS_SPAN
+from flightleader.store.base import Store
 from flightleader.store.cache import CachedStore
 
 
@@ -28,19 +39,77 @@ def view_of(work: Work) -> View:
 
 def backtest(results: Results, span: Span) -> list[Notice]:
     """Each alert that the rules would have raised, in its last state. Nothing is sent or stored."""
-    farm, notices = results.farm, dict[str, Notice]()
+    farm, rules = results.farm, results.farm.config.alerts.rules
     check_rules(farm)
     _ = results.daily  # fails unless they are current
     view = view_of(Work(farm, CachedStore(results.store), results.extent, results.bundle))
-    for name, rule in farm.config.alerts.rules.items():
-        state = RuleState()
-        for month in span.within(results.extent).by_month():
-            changes = advance(
-                farm.config.name, name, rule, state, readings_of(view, rule, month), month.start_us
+    states, alerts = dict[str, RuleState](), dict[str, Alert]()
+    for month in span.within(results.extent).by_month():
+        readings = {name: readings_of(view, rule, month) for name, rule in rules.items()}
+        changes = advance(farm.config.name, rules, states, readings, month.start_us)
+        alerts |= {alert.id: alert for alert in changes}
+    notices = (notice_of(farm.config, rules[alert.rule], alert) for alert in alerts.values())
+    return sorted(notices, key=lambda notice: (notice.started, notice.rule, notice.subject))
+
+
+@dataclass(frozen=True)
+class ListedAlert:
+    """An alert that a worker raised, with what people have said about it."""
+
+    id: str
+    state: str
+    severity: str
+    rule: str
+    subject: str
+    turbines: list[str]
+    started: datetime
+    resolved: datetime | None
+    summary: str
+    part_of: str | None  # the id of the outage that explains it
+    acknowledged: Remark | None
+    silence: Silence | None  # in force now; of a resolved alert, the one that kept it unsent
+
+
+def _turbines_in(text: str, known: Collection[str]) -> list[str]:
+    """They are stored with commas between, and a name may hold one too."""
+    with_commas = sorted((name for name in known if "," in name), key=len, reverse=True)
+    pattern = "|".join([*(f"{re.escape(name)}(?=,|$)" for name in with_commas), "[^,]+"])
+    return re.findall(pattern, text)
+
+
+def _listed(farm: Farm, store: Store, rows: pl.DataFrame, now_us: int) -> list[ListedAlert]:
+    if rows.is_empty():
+        return []
+    unsent = rows.filter(pl.col("silenced_by").is_not_null(), state="resolved")["time"]
+    # A window's end, which is an alert's start, may lie ahead of the moment that it is raised.
+    since_us = min([now_us, *(time_us - WINDOW_US for time_us in unsent.to_physical())])
+    silences = {each.id: each for each in read_silences(store, since_us)}
+    acknowledged, found = read_acknowledgements(store, rows["id"].to_list()), []
+    for row in rows.iter_rows(named=True):
+        turbines = _turbines_in(row["turbine"] or "", farm.layout.turbines)
+        is_firing = row["state"] == "firing"
+        found.append(
+            ListedAlert(
+                **{x: row[x] for x in ("id", "state", "severity", "rule", "subject", "summary")},
+                turbines=turbines,
+                started=row["time"],
+                resolved=to_datetime(row["resolved_ms"] * 1000) if row["resolved_ms"] else None,
+                part_of=row["part_of"],
+                acknowledged=acknowledged.get(row["id"]),
+                silence=silence_over(silences.values(), row["rule"], turbines, now_us)
+                if is_firing
+                else silences.get(row["silenced_by"]),
             )
-            notices |= {
-                alert.id: notice_of(farm.config, rule, alert) for alert in (*changes, *state.firing)
-            }
-    return sorted(
-        notices.values(), key=lambda notice: (notice.started, notice.rule, notice.subject)
-    )
+        )
+    return found
+
+
+def open_alerts(farm: Farm, store: Store, now_us: int) -> list[ListedAlert]:
+    """The firing alerts: the most severe first, and among those the newest."""
+    alerts = _listed(farm, store, store.read(ALERTS).filter(state="firing").reverse(), now_us)
+    return sorted(alerts, key=lambda alert: -URGENCY.get(alert.severity, 0))
+
+
+def alerts_begun(farm: Farm, store: Store, span: Span, now_us: int) -> list[ListedAlert]:
+    """Firing or resolved, the oldest first."""
+    return _listed(farm, store, store.read(ALERTS, span), now_us)

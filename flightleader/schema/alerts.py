@@ -16,6 +16,8 @@ ALERTS = Table(
         "limit": FLOAT,
         "summary": TEXT,
         "resolved_ms": COUNT,
+        "part_of": TEXT,  # the id of the outage that explains it
+        "silenced_by": TEXT,  # the id of the silence that keeps it from the receivers
     },
     row_is="An alert, at the time when it began to fire",
 )

@@ -5,6 +5,7 @@ import pytest
 
 from flightleader.alerts.notices import notice_of
 from flightleader.alerts.states import Alert, Subject
+from flightleader.base.clock import iso
 from flightleader.config.alerts import Mail, Rule
 from flightleader.delivery.forms import email, webhook_body
 from tests.alerts.receivers import Receivers
@@ -37,7 +38,7 @@ def test_a_notice_says_who_what_and_where(notice):
 
 def test_names_stay_text_in_every_form(notice):
     forms = {
-        form: json.loads(webhook_body(form, notice))
+        form: json.loads(webhook_body(form, [notice]))
         for form in ("json", "slack", "teams", "alertmanager")
     }
     assert forms["json"]["turbines"] == [NAME]
@@ -47,10 +48,10 @@ def test_names_stay_text_in_every_form(notice):
     assert {run["type"] for block in blocks for run in block["inlines"]} == {"TextRun"}
     (firing,), (resolved,) = (
         forms["alertmanager"],
-        json.loads(webhook_body("alertmanager", notice.resolved_at(START_US + 10**9))),
+        json.loads(webhook_body("alertmanager", [notice.resolved_at(START_US + 10**9)])),
     )
     assert firing["labels"] == resolved["labels"]
-    assert firing["endsAt"] > "2030" > resolved["endsAt"]
+    assert resolved["endsAt"] == iso(START_US + 10**9)
     mail = email(Mail(kind="smtp", host="x", sender="a@b.example", to=["c@d.example"]), notice)
     assert "<script>x</script>" in mail["Subject"]
     assert b"\nBcc:" not in mail.as_bytes()

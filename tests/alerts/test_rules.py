@@ -11,6 +11,7 @@ from flightleader.base.clock import DAY_US, WINDOW_US, Span, to_datetime
 from flightleader.models.bundle import Bundle
 from flightleader.pipeline.models import promote
 from flightleader.pipeline.state import read_state, write_state
+from flightleader.pipeline.step import Work
 from flightleader.readers.farm_file import load_farm
 from flightleader.schema.health import HEALTH_DAYS
 from flightleader.schema.ledger import DAILY, LEDGER, WINDOWS
@@ -161,11 +162,16 @@ def test_the_past_pages_nobody_and_a_live_farm_that_falls_silent_does(trained, c
     farm = load_farm(configured({"kind": "silent_turbine"}))
     for each in (busy, farm):
         alerter = Alerter(each, store)
-        alerter.evaluate(trained.bundle, extent, extent.end_us + DAY_US, extent.end_us + DAY_US)
+        alerter.evaluate(
+            Work(each, store, extent, trained.bundle),
+            extent.end_us + DAY_US,
+            extent.end_us + DAY_US,
+        )
         assert alerter.outbox == []
-    alerter.evaluate(trained.bundle, extent, extent.end_us)
+    work = Work(farm, store, extent, trained.bundle)
+    alerter.evaluate(work, extent.end_us)
     later = Span(*extent).widened(0, 4).end_us
-    alerter.evaluate(trained.bundle, extent, later, later)
+    alerter.evaluate(work, later, later)
     (delivery,) = Alerter(farm, store).outbox
     assert delivery.notice.subject == "farm"
     assert delivery.notice.started == to_datetime(extent.end_us + 3 * WINDOW_US)

@@ -4,7 +4,8 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flightleader.alerts.states import Readings, RuleState, Subject, advance
+from flightleader.alerts.causes import advance
+from flightleader.alerts.states import Readings, RuleState, Subject
 from flightleader.base.clock import WINDOW_US, Span
 from flightleader.base.errors import InputError
 from flightleader.config.alerts import Rule
@@ -19,7 +20,7 @@ def step(state, its_rule, columns, since=0, until=None):
     values = np.array(columns, dtype=float).T[:until]
     subjects = [Subject(f"T{place}") for place in range(len(columns))]
     readings = Readings(Span(0, len(values) * WINDOW_US), subjects, values)
-    return advance("farm", "rule", its_rule, state, readings, since * WINDOW_US)
+    return advance("farm", {"r": its_rule}, {"r": state}, {"r": readings}, since * WINDOW_US)
 
 
 def story(changes):
@@ -48,6 +49,7 @@ def test_a_farm_wide_cause_gives_one_alert():
     early, late = [0, 11, 11, 0, 0], [0, 0, 11, 11, 0]
     assert story(step(RuleState(), rule(), [early] * 50 + [late] * 30)) == [
         (1, None, 50),
+        (1, None, 80),
         (1, 4, 80),
     ]
 
@@ -55,6 +57,36 @@ def test_a_farm_wide_cause_gives_one_alert():
 def test_a_standing_group_does_not_hide_a_later_turbine():
     changes = step(RuleState(), rule(), [[11] * 12] * 3 + [[0] * 11 + [11]])
     assert story(changes) == [(0, None, 3), (11, None, 1)]
+
+
+@pytest.mark.parametrize(
+    ("own", "started"),
+    [([0, 0, 11], 2), ([0, 15, 0], 1), ([11, 0, 11], 2)],
+    ids=["later", "worse", "again"],
+)
+def test_a_group_swallows_no_turbine_with_a_cause_of_its_own(own, started):
+    changes = step(RuleState(), rule(), [[11] * 3] * 5 + [own])
+    assert (started, None, 1) in story(changes)
+
+
+def test_a_group_stops_spreading():
+    waves = [[0] * first + [11] * (6 - first) for first in range(6) for _ in range(3)]
+    last = {each.id: each for each in step(RuleState(), rule(), waves)}
+    assert story(last.values()) == [(0, None, 12), (4, None, 6)]
+
+
+def test_two_turbines_in_each_window_become_a_group():
+    pairs = [[11, 0, 0, 0]] * 2 + [[0, 11, 0, 0]] * 2 + [[0, 0, 11, 0]] * 2
+    last = {each.id: each for each in step(RuleState(), rule(), pairs)}
+    assert story(last.values()) == [(0, 1, 1), (0, 1, 1), (1, 3, 4)]
+
+
+def test_late_frames_join_a_group_that_is_over():
+    state, stopped, unheard = RuleState(), [0, 11, 0], [0, np.nan, 0]
+    _, resolved = step(state, rule(), [stopped] * 3 + [unheard] * 4)
+    for count in (4, 7):
+        (grown,) = step(state, rule(), [stopped] * count + [unheard] * (7 - count))
+        assert (grown.id, story([grown])) == (resolved.id, [(1, 2, count)])
 
 
 def test_a_late_value_still_fires_and_a_correction_resolves():
@@ -66,7 +98,9 @@ def test_a_late_value_still_fires_and_a_correction_resolves():
 
 @given(
     st.lists(
-        st.lists(st.sampled_from([0, 9.5, 11]), min_size=14, max_size=14), min_size=1, max_size=5
+        st.lists(st.sampled_from([0, 9.5, 11, 12]), min_size=14, max_size=14),
+        min_size=1,
+        max_size=7,
     )
 )
 def test_window_by_window_with_rechecks_equals_all_at_once(columns):

@@ -39,4 +39,5 @@ KIND = Kind(
     lacks=lambda farm, rule: (lacks_design if rule.against == "design" else lacks_indicator)(
         farm, rule
     ),
+    in_outage="effect",
 )

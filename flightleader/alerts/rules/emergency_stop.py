@@ -14,4 +14,4 @@ def _read(view: View, _: Rule, span: Span, __: str) -> Floats:
     return view.on_grid(span, rows, pl.col("load_case") == "emergency")
 
 
-KIND = Kind("emergency_stop", _read, "emergency stop", limit=1, highest=1)
+KIND = Kind("emergency_stop", _read, "emergency stop", limit=1, highest=1, in_outage="sign")

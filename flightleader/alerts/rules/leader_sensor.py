@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from flightleader.alerts.kinds import HOUR_WINDOWS, Kind, View
-from flightleader.alerts.parts import indicators, lacks_leaders, moving_sum
+from flightleader.alerts.parts import indicators, lacks_leaders, moving_sum, without_scada
+from flightleader.alerts.states import GROUP_SIZE
 from flightleader.base.arrays import Floats
 from flightleader.base.clock import HOUR_US, WINDOW_US, Span
 from flightleader.config.alerts import Rule
@@ -12,9 +13,11 @@ from flightleader.wind.grid import Grid
 
 
 def _read(view: View, _: Rule, span: Span, indicator: str) -> Floats:
-    lacking = view.ledger(
-        span.widened(HOUR_WINDOWS - 1, 0), indicator, pl.col("source") != "measured"
-    )
+    wide = span.widened(HOUR_WINDOWS - 1, 0)
+    lacking = view.ledger(wide, indicator, pl.col("source") != "measured")
+    # Loads that are missing along with much of the farm's SCADA say nothing about a gauge.
+    silent = without_scada(view, wide)
+    lacking[silent & (lacking > 0) & (silent.sum(axis=1, keepdims=True) >= GROUP_SIZE)] = np.nan
     share = moving_sum(lacking, HOUR_WINDOWS) / HOUR_WINDOWS
     time_us = Grid(span, ()).time_us
     # Of a gauge's first hour, a part lies before it was fitted.

@@ -32,4 +32,5 @@ KIND = Kind(
     limit=3,
     clears_share=0.5,
     board="reliability",
+    in_outage="sign",
 )

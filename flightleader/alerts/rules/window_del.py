@@ -21,4 +21,5 @@ KIND = Kind(
     signals=indicators,
     lacks=lacks_indicator,
     needs_indicator=True,
+    in_outage="effect",
 )

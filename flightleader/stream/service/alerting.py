@@ -1,18 +1,26 @@
-"""Evaluating a farm's alert rules as its data arrives."""
+"""Evaluating a farm's alert rules as its data arrives, and deciding who is told of what."""
 
 import logging
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
+from flightleader.alerts.causes import advance
 from flightleader.alerts.kinds import View, kinds
 from flightleader.alerts.notices import Notice, alert_rows, notice_of
-from flightleader.alerts.states import Alert, Readings, RuleState, advance, readings_of
+from flightleader.alerts.outbox import STORE, TOPIC, Delivery, Key, surplus
+from flightleader.alerts.silences import Silence, silence_over
+from flightleader.alerts.states import Alert, Readings, RuleState, readings_of
 from flightleader.base.clock import WINDOW_US, Span
 from flightleader.base.errors import InputError
 from flightleader.config.alerts import Rule
 from flightleader.config.farm import Farm
-from flightleader.models.bundle import Bundle
+from flightleader.delivery.courier import Courier
+from flightleader.delivery.senders import addresses_of, forgets
+from flightleader.pipeline.alert_notes import read_silences
 from flightleader.pipeline.step import Work
 from flightleader.queries.alerts import view_of
 from flightleader.schema.alerts import ALERTS
@@ -20,66 +28,158 @@ from flightleader.store.base import Store
 
 log = logging.getLogger(__name__)
 
-STORE, TOPIC = "@store", "@topic"  # receivers that every alert has
-_RECORD = "alerts-state"
+_RECORD, _FORMAT_VERSION = "alerts-state", 2
 _RECHECKED_WINDOWS = 3  # a leader's DEL, or a slow turbine's frame, comes after its window settles
-_MOST_UNDELIVERED = 1000
+# As in Prometheus. An Alertmanager that restarts before it has passed a resolve on has lost it.
+_RESOLVE_REPEATED_US = 15 * 60 * 10**6
+
+Silences = Callable[[], list[Silence]]
 
 
-class Delivery(Struct, frozen=True):
+class _Ended(Struct, frozen=True):
     receiver: str
     notice: Notice
-
-    @property
-    def key(self) -> tuple[str, str, str]:
-        return self.receiver, self.notice.id, self.notice.state
+    at_us: int  # by the wall clock
 
 
 class _AlertsState(Struct):
     """One record, so that an alert and the duty to deliver it are stored together or not at all."""
 
-    format_version: int = 1
+    format_version: int = _FORMAT_VERSION
     evaluated_us: int = 0  # stays zero until the farm's data has once been fresh
     rules: dict[str, RuleState] = {}
     announced: dict[str, Notice] = {}  # of the firing alerts, by id
     outbox: list[Delivery] = []
+    told: dict[str, list[str]] = {}  # by id: the receivers that are owed its resolve
+    ended: list[_Ended] = []  # resolves to repeat
 
 
 class Alerter:
+    """After any failure, make a new one."""
+
     def __init__(self, farm: Farm, store: Store) -> None:
         self._farm, self._store, self._settings = farm, store, farm.config.alerts
-        self._state = store.get_record(_RECORD, _AlertsState)
-        self._stored = msgspec.json.encode(self._state)
-        known = {STORE, TOPIC, *self._settings.receivers}
-        self._state.outbox = [each for each in self._state.outbox if each.receiver in known]
+        self._state = state = store.get_record(_RECORD, _AlertsState)
+        if state.format_version > _FORMAT_VERSION:
+            raise InputError(
+                f"The store's {_RECORD} record has format {state.format_version}; this release "
+                f"reads up to {_FORMAT_VERSION}. Upgrade flightleader."
+            )
+        self._stored = msgspec.json.encode(state)
+        if state.format_version == 1:  # it told all of a rule's receivers at once
+            state.told = {x.id: self._receivers_of(x.rule) for x in state.announced.values()}
+            state.format_version = _FORMAT_VERSION
+        self._is_reviewed = False
+        self._forget_removed_receivers()
 
     @property
     def outbox(self) -> list[Delivery]:
         return self._state.outbox
+
+    def _about(self, notice: Notice, **more: str) -> dict[str, str]:
+        return {"farm": notice.farm, "id": notice.id, "summary": notice.summary, **more}
+
+    def _receivers_of(self, rule_name: str) -> list[str]:
+        rule = self._settings.rules.get(rule_name)
+        return list(
+            self._settings.receivers if not rule or rule.receivers is None else rule.receivers
+        )
+
+    def _give_up(self, deliveries: list[Delivery], cause: str) -> None:
+        for each in deliveries:
+            about = self._about(each.notice, receiver=each.receiver, cause=cause)
+            log.error("an alert was not delivered and is given up", extra=about)
+        keys = {each.key for each in deliveries}
+        self._state.outbox = [each for each in self.outbox if each.key not in keys]
+
+    def _forget_removed_receivers(self) -> None:
+        state, known = self._state, {STORE, TOPIC, *self._settings.receivers}
+        self._give_up(
+            [x for x in self.outbox if x.receiver not in known], "its receiver was removed"
+        )
+        state.told = {key: [x for x in names if x in known] for key, names in state.told.items()}
+
+    def _end_removed_rules(self, now_us: int) -> None:
+        """A rule of another kind is another rule, under whatever name."""
+        state = self._state
+        for name, its_state in state.rules.items():
+            rule = self._settings.rules.get(name)
+            for alert in list(its_state.firing):
+                if not rule or rule.kind != state.announced[alert.id].kind:
+                    its_state.firing.remove(alert)
+                    its_state.last_group = None
+                    # Should the rule come back, these windows must not fire under the same id.
+                    judged_us = max(alert.joined_us, state.evaluated_us)
+                    its_state.cleared_us |= {str(each): judged_us for each in alert.subjects}
+                    self._resolve(alert.id, max(now_us, alert.started_us), now_us)
+
+    def _silences(self, now_us: int) -> Silences:
+        """Read only if they are needed. One that can't be read silences nothing."""
+
+        def unreadable(error: InputError) -> None:
+            about = {"farm": self._farm.config.name, "cause": str(error)}
+            log.error("a silence is ignored", extra=about)
+
+        return cache(partial(read_silences, self._store, now_us, unreadable))
+
+    def _tell(self, notice: Notice, silences: Silences, now_us: int) -> Notice:
+        """Send a firing alert to those who should know and don't. Gives it as it now stands."""
+        state = self._state
+        told = state.told.setdefault(notice.id, [])
+        knowing = {*told, *state.told.get(notice.part_of or "", ())}
+        untold = [name for name in self._receivers_of(notice.rule) if name not in knowing]
+        silence = None
+        if untold or not told:
+            silence = silence_over(silences(), notice.rule, notice.turbines, now_us)
+        notice = replace(notice, silenced_by=silence.id if silence else None)
+        for name in () if silence else dict.fromkeys(untold):
+            told.append(name)
+            state.outbox.append(Delivery(name, notice))
+        if notice != state.announced.get(notice.id):
+            state.announced[notice.id] = notice
+            state.outbox.append(Delivery(STORE, notice))
+        return notice
+
+    def _resolve(self, alert_id: str, resolved_us: int, now_us: int) -> None:
+        """In the words that it last had, even if its rule has changed since."""
+        state = self._state
+        notice, told = (
+            state.announced.pop(alert_id).resolved_at(resolved_us),
+            state.told.pop(alert_id),
+        )
+        state.outbox += [Delivery(receiver, notice) for receiver in (STORE, TOPIC, *told)]
+        state.ended += [
+            _Ended(x, notice, now_us) for x in told if forgets(self._settings.receivers[x])
+        ]
+        log.info("alert resolved", extra=self._about(notice))
+
+    def _announce(self, alert: Alert, silences: Silences, now_us: int) -> None:
+        state, known = self._state, self._state.announced.get(alert.id)
+        if known and alert.resolved_us:
+            self._resolve(alert.id, alert.resolved_us, now_us)
+            return
+        notice = notice_of(self._farm.config, self._settings.rules[alert.rule], alert)
+        if alert.resolved_us:  # late frames have added turbines to a group that is over
+            state.outbox.append(Delivery(STORE, notice))
+        elif known:  # to Alertmanager, another severity would be another alert
+            self._tell(replace(notice, severity=known.severity), silences, now_us)
+        else:
+            notice = self._tell(notice, silences, now_us)
+            state.outbox.append(Delivery(TOPIC, notice))
+            log.info("alert firing", extra=self._about(notice))
 
     def _save(self) -> None:
         if (content := msgspec.json.encode(self._state)) != self._stored:
             self._store.put_blob(_RECORD, content)
             self._stored = content
 
-    def _announce(self, rule: Rule | None, alert: Alert) -> None:
-        state = self._state
-        if alert.resolved_us is None:
-            assert rule
-            notice = state.announced[alert.id] = notice_of(self._farm.config, rule, alert)
-        else:  # in the words that it fired with, even if its rule has changed since
-            notice = state.announced.pop(alert.id).resolved_at(alert.resolved_us)
-        named = (
-            self._settings.receivers if rule is None or rule.receivers is None else rule.receivers
-        )
-        state.outbox += [Delivery(receiver, notice) for receiver in (STORE, TOPIC, *named)]
-        log.info(
-            f"alert {notice.state}",
-            extra={"farm": notice.farm, "id": notice.id, "summary": notice.summary},
-        )
-        if len(state.outbox) > _MOST_UNDELIVERED:
-            log.error("the oldest undelivered alerts are given up", extra={"farm": notice.farm})
-            del state.outbox[:-_MOST_UNDELIVERED]
+    def _record(self) -> None:
+        for name in self._settings.receivers:
+            self._give_up(surplus(self.waiting_for(name)), "it is over, and too many are waiting")
+        self._save()
+        if rows := self.waiting_for(STORE):
+            self._store.upsert(ALERTS, alert_rows([each.notice for each in rows]))
+            self.delivered(STORE)
 
     def _readings(self, view: View, name: str, rule: Rule, span: Span) -> Readings | None:
         try:
@@ -89,36 +189,63 @@ class Alerter:
             log.error("an alert rule can't be evaluated", extra=about)
             return None
 
-    def evaluate(
-        self, bundle: Bundle | None, extent: Span, now_us: int, silent_until_us: int = 0
-    ) -> None:
+    def evaluate(self, work: Work, now_us: int, silent_until_us: int = 0) -> None:
         """`silent_until_us` is how far past the ledger's end nothing is known to have come."""
-        state, name = self._state, self._farm.config.name
-        for removed in state.rules.keys() - self._settings.rules.keys():
-            for alert in state.rules.pop(removed).firing:
-                self._announce(None, msgspec.structs.replace(alert, resolved_us=now_us))
+        state, rules, extent = self._state, self._settings.rules, work.extent
+        self._end_removed_rules(now_us)
         oldest_us = int(now_us - self._settings.max_age_min * 60e6) // WINDOW_US * WINDOW_US
         since_us = max(
             oldest_us, extent.start_us, state.evaluated_us - _RECHECKED_WINDOWS * WINDOW_US
         )
         silent_until_us = silent_until_us // WINDOW_US * WINDOW_US if state.evaluated_us else 0
         latest_us = (now_us // WINDOW_US + 1) * WINDOW_US
-        view = view_of(Work(self._farm, self._store, extent, bundle))
-        for rule_name, rule in self._settings.rules.items():
+        view, readings, silences = view_of(work), {}, self._silences(now_us)
+        for name, rule in rules.items():
             end_us = max(extent.end_us, silent_until_us if kinds()[rule.kind].reads_silence else 0)
-            if readings := self._readings(
-                view, rule_name, rule, Span(since_us, min(end_us, latest_us))
-            ):
-                its_state = state.rules.setdefault(rule_name, RuleState())
-                for alert in advance(name, rule_name, rule, its_state, readings, since_us):
-                    self._announce(rule, alert)
-        if self._settings.rules and since_us < extent.end_us:
+            if its := self._readings(view, name, rule, Span(since_us, min(end_us, latest_us))):
+                readings[name] = its
+        for alert in advance(self._farm.config.name, rules, state.rules, readings, since_us):
+            self._announce(alert, silences, now_us)
+        if rules and since_us < extent.end_us:
             state.evaluated_us = min(extent.end_us, latest_us)
-        self._save()
-        if rows := [each for each in state.outbox if each.receiver == STORE]:
-            self._store.upsert(ALERTS, alert_rows([each.notice for each in rows]))
-            self.delivered({each.key for each in rows})
+        self._record()
 
-    def delivered(self, keys: set[tuple[str, str, str]]) -> None:
-        self._state.outbox = [each for each in self._state.outbox if each.key not in keys]
+    def review(self, now_us: int) -> None:
+        """Follow what changes without any data: silences that end, and at first the settings."""
+        state, silences = self._state, self._silences(now_us)
+        ended = [each for each in state.ended if now_us - each.at_us < _RESOLVE_REPEATED_US]
+        held = [x for x in state.announced.values() if x.silenced_by or not self._is_reviewed]
+        if self._is_reviewed and not held and ended == state.ended:
+            return
+        state.ended, self._is_reviewed = ended, True
+        self._end_removed_rules(now_us)
+        for notice in sorted(held, key=lambda notice: notice.part_of is not None):
+            if notice.id in state.announced:
+                self._tell(notice, silences, now_us)
+        self._record()
+
+    def waiting_for(self, receiver: str) -> list[Delivery]:
+        return [each for each in self.outbox if each.receiver == receiver]
+
+    def delivered(self, receiver: str) -> None:
+        self._state.outbox = [each for each in self.outbox if each.receiver != receiver]
         self._save()
+
+    def reached(self, addresses: Mapping[Key, frozenset[str]]) -> None:
+        """A delivery is done once it has reached each address that its receiver now has."""
+        wanted = {name: set(addresses_of(x)) for name, x in self._settings.receivers.items()}
+        noted = (replace(x, reached=addresses.get(x.key, x.reached)) for x in self.outbox)
+        left = [x for x in noted if x.receiver not in wanted or wanted[x.receiver] - x.reached]
+        if left != self.outbox:
+            self._state.outbox = left
+            self._save()
+
+    def hand_to(self, courier: Courier) -> None:
+        """Note what it has delivered, and show it the rest."""
+        state, farm = self._state, self._farm.config.name
+        if self.outbox:
+            self.reached(courier.reached(farm))
+        for name, receiver in self._settings.receivers.items():
+            standing = [x for x in state.announced.values() if name in state.told[x.id]]
+            standing += [each.notice for each in state.ended if each.receiver == name]
+            courier.show(farm, name, receiver, self.waiting_for(name), standing)

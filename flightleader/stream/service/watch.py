@@ -3,18 +3,21 @@
 import logging
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import msgspec
 import polars as pl
 
+from flightleader.alerts.outbox import TOPIC
 from flightleader.base.clock import DAY_US, HOUR_US, WINDOW_US, Span, to_datetime
-from flightleader.config.farm import Farm
+from flightleader.base.errors import InputError
 from flightleader.delivery.courier import Courier
 from flightleader.messages.topics import Topic
+from flightleader.pipeline.step import Work
 from flightleader.schema.alerts import PIPELINE
 from flightleader.stream.producer import Producer
-from flightleader.stream.service.alerting import TOPIC, Alerter
+from flightleader.stream.service.alerting import Alerter
 from flightleader.stream.service.owned_farm import OwnedFarm
 from flightleader.stream.service.status import Status
 
@@ -23,6 +26,7 @@ log = logging.getLogger(__name__)
 _BEAT_S = 60.0
 _SUMMARIES_S = 3600.0
 _CALM_S = 5.0
+_REVIEW_S = 5.0  # how soon the end of a silence is noticed
 _RULES_READ_US = 8 * DAY_US  # a rule's period is a week at most
 
 
@@ -32,11 +36,12 @@ class _Watched:
     changed_s: float
     summarised_s: float
     dead_letters: int
-    alerter: Alerter | None = None  # None while the farm fails
+    alerter: Alerter | None = None  # None after a failure: the store knows what is true
     end_us: int = -1  # of the ledger, and when that last moved
     grew_s: float = 0.0
     basis: tuple[int, str | None] | None = None  # of the last summaries
     beat_at_s: float = float("-inf")
+    review_at_s: float = float("-inf")
 
     @property
     def undelivered(self) -> int:
@@ -48,7 +53,7 @@ class Watch:
         self, farms: Mapping[str, OwnedFarm], producer: Producer, status: Status, grace_s: float
     ) -> None:
         self._producer, self._status, self._grace_s = producer, status, grace_s
-        self._courier = Courier[tuple[str, tuple[str, str, str]]]()
+        self._courier = Courier()
         now_s = time.monotonic()
         self._farms = {
             name: _Watched(owned, now_s, now_s - _SUMMARIES_S, status.dead_letters)
@@ -56,50 +61,64 @@ class Watch:
         }
 
     def close(self) -> None:
+        """Note what has arrived since the last step, or a successor would send it again."""
         self._courier.close()
+        for name, watched in self._farms.items():
+            try:
+                if watched.alerter:
+                    watched.alerter.reached(self._courier.reached(name))
+            except Exception as error:  # the store is away, or the farm is another worker's
+                about = {"farm": name, "cause": type(error).__name__}
+                log.warning("an alert may be sent twice", extra=about)
+                return
 
     def after_settling(self, name: str, changed: bool, now_s: float) -> None:
         watched, now_us = self._farms[name], time.time_ns() // 1000
         beat = now_s >= watched.beat_at_s
-        if watched.owned.problem:
-            watched.alerter = None
-        else:
-            pipeline = watched.owned.pipeline
-            watched.alerter = watched.alerter or Alerter(pipeline.farm, pipeline.store)
-            watched.changed_s = now_s if changed else watched.changed_s
-            if pipeline.state.extent.end_us != watched.end_us:
-                watched.end_us, watched.grew_s = pipeline.state.extent.end_us, now_s
-            # The newest windows are scored first, so alerts go on during most of a re-score.
-            read = Span(watched.end_us - _RULES_READ_US, watched.end_us)
-            is_behind = watched.owned.has_backlog and any(map(read.overlaps, pipeline.backlog))
-            if (changed or beat) and not is_behind:
-                silent_us = self._silent_until_us(watched, now_s, now_us)
-                watched.alerter.evaluate(pipeline.bundle, pipeline.state.extent, now_us, silent_us)
-            self._send(name, watched.owned.farm, watched.alerter)
+        alerter, watched.alerter = watched.alerter, None
+        if not watched.owned.problem:
+            alerter = alerter or Alerter(watched.owned.farm, watched.owned.store)
+            self._evaluate(watched, alerter, changed, now_s, now_us)
+        elif beat and not alerter:  # what fired before the farm failed is still to be delivered
+            with suppress(InputError):  # which is then the farm's problem, and has been logged
+                alerter = Alerter(watched.owned.farm, watched.owned.store)
+        if alerter:
+            if now_s >= watched.review_at_s:
+                watched.review_at_s = now_s + _REVIEW_S
+                alerter.review(now_us)
+            self._send(name, alerter)
+        watched.alerter = alerter
         if beat:
             watched.beat_at_s = now_s + _BEAT_S
             self._beat(watched, now_us)
+
+    def _evaluate(
+        self, watched: _Watched, alerter: Alerter, changed: bool, now_s: float, now_us: int
+    ) -> None:
+        pipeline = watched.owned.pipeline
+        watched.changed_s = now_s if changed else watched.changed_s
+        if pipeline.state.extent.end_us != watched.end_us:
+            watched.end_us, watched.grew_s = pipeline.state.extent.end_us, now_s
+        # The newest windows are scored first, so alerts go on during most of a re-score.
+        read = Span(watched.end_us - _RULES_READ_US, watched.end_us)
+        is_behind = watched.owned.has_backlog and any(map(read.overlaps, pipeline.backlog))
+        if (changed or now_s >= watched.beat_at_s) and not is_behind:
+            work = Work(pipeline.farm, pipeline.store, pipeline.state.extent, pipeline.bundle)
+            alerter.evaluate(work, now_us, self._silent_until_us(watched, now_s, now_us))
 
     def _silent_until_us(self, watched: _Watched, now_s: float, now_us: int) -> int:
         # A farm is silent only if none of its frames may be waiting to be read either.
         quiet = now_s - watched.grew_s >= _BEAT_S + self._grace_s and not self._status.scada_lag
         return now_us - WINDOW_US // 2 - int(self._grace_s * 1e6) if quiet else 0
 
-    def _send(self, name: str, farm: Farm, alerter: Alerter) -> None:
-        receivers, on_topic = farm.config.alerts.receivers, set()
-        for delivery in alerter.outbox:
-            if receiver := receivers.get(delivery.receiver):
-                self._courier.offer(
-                    (name, delivery.key), delivery.receiver, receiver, delivery.notice
-                )
-            elif delivery.receiver == TOPIC:
-                self._producer.send(
-                    Topic.ALERTS, name.encode(), msgspec.json.encode(delivery.notice)
-                )
-                on_topic.add(delivery.key)
-        if on_topic:
+    def _send(self, name: str, alerter: Alerter) -> None:
+        alerter.hand_to(self._courier)
+        if on_topic := alerter.waiting_for(TOPIC):
+            for delivery in on_topic:
+                content = msgspec.json.encode(delivery.notice)
+                self._producer.send(Topic.ALERTS, name.encode(), content)
             self._producer.flush()
-            alerter.delivered(on_topic)
+            alerter.delivered(TOPIC)
 
     def _beat(self, watched: _Watched, now_us: int) -> None:
         row = {
@@ -113,9 +132,6 @@ class Watch:
         watched.dead_letters = self._status.dead_letters
 
     def after_step(self, now_s: float) -> None:
-        for name, key in self._courier.finished():
-            if alerter := self._farms[name].alerter:
-                alerter.delivered({key})
         self._status.undelivered(sum(each.undelivered for each in self._farms.values()))
 
     def due_for_summaries(self, now_s: float) -> str | None:
