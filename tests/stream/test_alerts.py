@@ -1,10 +1,11 @@
-"""An overload, from a SCADA frame and a leader's DEL to a webhook and a mailbox."""
+"""An overload, from a SCADA frame and a leader's DEL to a webhook, a mailbox and Alertmanager."""
 
 import json
 import time
 from datetime import timedelta
 
 import polars as pl
+import pytest
 
 from flightleader.base.clock import WINDOW_US, Span, to_datetime
 from flightleader.messages.rows import encode_rows
@@ -15,13 +16,20 @@ from flightleader.schema.alerts import ALERTS, PIPELINE
 from flightleader.schema.ledger import LEDGER
 from flightleader.schema.observations import LOADS, SCADA
 from flightleader.stream.dead_letters import read_topic
+from stack.alertmanager import Alertmanager
 from stack.rig import Rig
 from tests.alerts.receivers import Receivers
 from tests.farms import edit_yaml
+from tests.stack_fixtures import serve
+
+
+@pytest.fixture
+def alertmanager(tmp_path):
+    yield from serve(Alertmanager, tmp_path / "alertmanager")
 
 
 def test_an_overload_arrives_and_resolves_through_a_kill_and_a_dead_receiver(
-    kafka, influx, trained, tmp_path
+    kafka, influx, alertmanager, trained, tmp_path, cli
 ):
     ledger = trained.store.read(LEDGER).filter(indicator="tower_fa")
     calm = ledger.group_by("time").agg(
@@ -40,9 +48,10 @@ def test_an_overload_arrives_and_resolves_through_a_kill_and_a_dead_receiver(
     rules = {
         "overload": {"kind": "del", "indicator": "tower_fa", "limit": limit, "severity": "critical"}
     }
+    relay = {"kind": "webhook", "format": "alertmanager", "url": alertmanager.url}
     layout, alerts = (
         str(trained.farm_file.parent / "layout.csv"),
-        {"rules": rules, "receivers": receivers.settings},
+        {"rules": rules, "receivers": receivers.settings | {"relay": relay}},
     )
     farm_file = edit_yaml(trained.farm_file, tmp_path / "farm.yaml", layout=layout, alerts=alerts)
     first = to_datetime(time.time_ns() // 1000 // WINDOW_US * WINDOW_US) - timedelta(minutes=50)
@@ -65,13 +74,21 @@ def test_an_overload_arrives_and_resolves_through_a_kill_and_a_dead_receiver(
             rig.wait_until(lambda: len({(p["id"], p["state"]) for p in receivers.posts}) == count)
             rig.wait_until(lambda: len({mail["Message-ID"] for mail in receivers.mails}) == count)
 
+        def ask(command, *words):
+            return cli("alerts", command, farm_file, "--store", rig.url, *words, "--json").json
+
         worker = rig.start_worker()
         with receivers:
             send(-100, 1.5)  # a backfill
             send(0, 1.0)
             rig.drain(store)
             assert receivers.posts == []
+            (silence,) = ask("silence", "--turbine", "T01", "--for", "1h", "--note", "Load test")
             send(1, 1.5)
+            rig.wait_until(lambda: [row["silenced_by"] for row in ask("list")] == [silence["id"]])
+            rig.drain(store)
+            assert receivers.posts == receivers.mails == alertmanager.firing() == []
+            ask("unsilence", "--id", silence["id"])
             all_arrived(1)
             send(2, 1.01)
             all_arrived(2)
@@ -80,13 +97,22 @@ def test_an_overload_arrives_and_resolves_through_a_kill_and_a_dead_receiver(
         send(4, 1.52)
         rig.drain(store)  # the count goes on while the receivers are down
         assert to_datetime(read_state(store).extent.end_us) == first + timedelta(minutes=50)
+        (firing,) = ask("ack", "--rule", "overload", "--by", "day shift")
+        rig.wait_until(lambda: [x["labels"]["id"] for x in alertmanager.firing()] == [firing["id"]])
+        rig.wait_until(lambda: worker.metric("flightleader_undelivered_alerts") == 2)
         rig.retire(worker, kill=True)
+        alertmanager.kill()
+        alertmanager.start()
+        assert alertmanager.firing() == []
         worker = rig.start_worker()
         with receivers:
             all_arrived(3)
+            rig.wait_until(alertmanager.firing)
+            assert ask("list") == [firing]
             send(5, 1.02)
             all_arrived(4)
             rig.wait_until(lambda: worker.metric("flightleader_undelivered_alerts") == 0)
+        assert alertmanager.firing() == []
         stored = store.read(ALERTS)
         expected = [(each, state) for each in stored["id"] for state in ("firing", "resolved")]
         assert (
