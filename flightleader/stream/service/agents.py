@@ -4,6 +4,7 @@ import asyncio
 import logging
 import signal
 import time
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import faust
@@ -44,6 +45,8 @@ class Agents:
         self._topics = {topic_name(connection.prefix, topic): topic for topic in INPUT_TOPICS}
         self._names = {topic: name for name, topic in self._topics.items()}
         self._assigned = False
+        # Faust makes folders for tables as it starts, by default in the working directory.
+        self._datadir = TemporaryDirectory(prefix="flightleader-")
         self._app: Any = faust.App(
             group,
             loop=asyncio.get_running_loop(),
@@ -56,6 +59,7 @@ class Agents:
             broker_commit_livelock_soft_timeout=10**9,
             consumer_auto_offset_reset="earliest",
             consumer_max_fetch_size=2**20,
+            datadir=self._datadir.name,
             key_serializer="raw",
             value_serializer="raw",
             store="memory://",
@@ -92,6 +96,7 @@ class Agents:
         self._assigned = False
 
     async def _on_assigned(self, *app_and_partitions: Any, **_: Any) -> None:
+        self._datadir.cleanup()  # there are no tables, and a killed worker couldn't remove it
         sources = {
             Source(self._topics[each.topic], each.partition) for each in app_and_partitions[1]
         }
