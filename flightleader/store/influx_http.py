@@ -1,5 +1,6 @@
 """InfluxDB's `/write` and `/query`, which 1.x and 2.x both serve."""
 
+import atexit
 import os
 import re
 import ssl
@@ -12,14 +13,17 @@ from urllib.parse import unquote, urlencode, urlsplit
 
 import msgspec
 import urllib3
-from influxdb_client._sync.rest import RESTClientObject
-from influxdb_client.configuration import Configuration
+from influxdb_client.client.influxdb_client import InfluxDBClient
+from influxdb_client.rest import ApiException
 
 from flightleader.base.errors import InputError, StoreUnavailable
 
 _PREFIX = "FLIGHTLEADER_INFLUX_"
 _LOGIN = f"{_PREFIX}TOKEN, or {_PREFIX}USERNAME and {_PREFIX}PASSWORD"
-_TIMEOUT = urllib3.Timeout(connect=5, read=60)
+_TIMEOUTS_MS = (5_000, 60_000)  # to connect, and for each piece of an answer
+_KEPT_CONNECTIONS = 16  # farms are stored side by side, each in a thread
+# With the charset, the client sends the form as it is given and doesn't encode one itself.
+_FORM = "application/x-www-form-urlencoded; charset=utf-8"
 _PASSING_FAULT = re.compile(
     "timeout|engine shutdown|shard is disabled|query interrupted|query aborted"
     "|max-concurrent-queries|snapshot in progress|closed|closing|too many open files"
@@ -90,19 +94,23 @@ def login_from_environment() -> tuple[str, list[str]]:
 
 
 @cache
-def _connections(ca_file: str) -> urllib3.PoolManager:
-    """Shared by all stores and threads. It neither retries nor follows redirects."""
-    configuration = Configuration()  # type: ignore[no-untyped-call]
+def _client(server: str, ca_file: str) -> InfluxDBClient:
+    """Shared by all stores and threads. It doesn't retry."""
+    trust = None
     if ca_file:
         try:
-            configuration.ssl_context = ssl.create_default_context(cafile=ca_file)
+            trust = ssl.create_default_context(cafile=ca_file)
         except OSError as error:
             raise InputError(
                 f"{_PREFIX}CA_FILE: {ca_file} is unreadable ({error}). Name a PEM certificate."
             ) from error
-    client = RESTClientObject(configuration, maxsize=16)  # type: ignore[no-untyped-call]
-    pool: urllib3.PoolManager = client.pool_manager
-    return pool
+    return InfluxDBClient(
+        server, timeout=_TIMEOUTS_MS, ssl_context=trust, connection_pool_maxsize=_KEPT_CONNECTIONS
+    )
+
+
+# A client that is still there when Python takes its modules apart prints a traceback.
+atexit.register(_client.cache_clear)
 
 
 def _lines(response: urllib3.BaseHTTPResponse) -> Iterator[bytes]:
@@ -120,7 +128,8 @@ class Database:
     def __init__(self, url: str) -> None:
         self._server, self.name = split_url(url)
         self._authorization, self._secrets = login_from_environment()
-        self._pool = _connections(os.environ.get(f"{_PREFIX}CA_FILE", ""))
+        self._ca_file = os.environ.get(f"{_PREFIX}CA_FILE", "")
+        _client(self._server, self._ca_file)  # fails now if the certificate is unreadable
         self.fence: Callable[[], None] = lambda: None  # may raise, to stop a write
         self.signature: Callable[[], str] = lambda: ""  # a line that goes with every write
 
@@ -146,6 +155,14 @@ class Database:
             return self.forgetful()
         return InputError(f"{self} rejected a request (HTTP {status}): {cause}")
 
+    def _unreachable(self, cause: str) -> Exception:
+        if re.search("CERTIFICATE_VERIFY|WRONG_VERSION|RECORD_LAYER|match", cause):
+            return InputError(
+                f"{self}: TLS failed ({cause}). Check that it serves HTTPS under this name, "
+                f"and set {_PREFIX}CA_FILE to the certificate of its authority."
+            )
+        return StoreUnavailable(f"{self} does not answer ({cause}).")
+
     def forgetful(self, policy: str = "POLICY") -> InputError:
         return InputError(
             f"{self} drops old points, and fatigue damage is a sum over all of them. Keep them "
@@ -160,28 +177,27 @@ class Database:
         headers = {"Content-Type": content_type, "Accept": "application/json"}
         if self._authorization:
             headers["Authorization"] = self._authorization
-        url = f"{self._server}{path}?{urlencode({'db': self.name, **options})}"
         response = None
         try:
-            response = self._pool.urlopen(
+            # The client's write and query APIs speak only 2.x's endpoints. `call_api` is what
+            # they are built on; its documented options begin with an underscore.
+            response = _client(self._server, self._ca_file).api_client.call_api(  # type: ignore[no-untyped-call]
+                path,
                 "POST",
-                url,
-                redirect=False,
+                query_params={"db": self.name, **options},
+                header_params=headers,
                 body=body,
-                headers=headers,
-                timeout=_TIMEOUT,
-                preload_content=False,
+                urlopen_kw={"redirect": False},
+                _preload_content=False,
+                _return_http_data_only=True,
             )
-            if response.status >= 300:
-                raise self._failure(_cause(response.read()), response.status)
             yield response
+        except ApiException as refusal:
+            if refusal.status:
+                raise self._failure(_cause(refusal.body), refusal.status) from None
+            raise self._unreachable(" ".join(refusal.reason.split())) from None
         except urllib3.exceptions.HTTPError as error:
-            if re.search("CERTIFICATE_VERIFY|WRONG_VERSION|RECORD_LAYER|match", str(error)):
-                raise InputError(
-                    f"{self}: TLS failed ({error}). Check that it serves HTTPS under this name, "
-                    f"and set {_PREFIX}CA_FILE to the certificate of its authority."
-                ) from None
-            raise StoreUnavailable(f"{self} does not answer ({error}).") from None
+            raise self._unreachable(str(error)) from None
         finally:
             if response is not None:
                 response.close()  # ends the connection only if the answer was not read whole
@@ -203,7 +219,7 @@ class Database:
         options = {"epoch": "ns", "chunked": "true", "chunk_size": chunk_rows}
         body = urlencode({"q": ";".join(statements)}).encode()
         whole = {index: text.startswith("DELETE") for index, text in enumerate(statements)}
-        with self._post("/query", options, body, "application/x-www-form-urlencoded") as response:
+        with self._post("/query", options, body, _FORM) as response:
             for line in filter(None, _lines(response)):
                 for result in self._results(line):
                     cut = result.partial or any(series.partial for series in result.series[-1:])

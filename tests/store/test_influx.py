@@ -1,15 +1,19 @@
 """What only the InfluxDB store has to get right, on a real server."""
 
+import ast
 import contextlib
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 from uuid import uuid4
 
 import numpy as np
 import polars as pl
 import pytest
-from influxdb_client import Point
+from influxdb_client import InfluxDBClient, Point
 
 from flightleader.base.clock import WINDOW_US, Span
 from flightleader.base.errors import InputError, StoreUnavailable
@@ -294,3 +298,73 @@ def test_a_folder_needs_no_influxdb_client():
     modules = subprocess.check_output([sys.executable, "-c", check], text=True).split()
     assert "flightleader.store.locations" in modules
     assert "influxdb_client" not in modules
+
+
+def private_uses(source):
+    """In a module that imports the client: what has an underscore, and is not of `self`."""
+    nodes, found = list(ast.walk(ast.parse(source))), []
+    imported = [
+        f"{getattr(node, 'module', '')}.{alias.name}".strip(".")
+        for node in nodes
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    ]
+    if not (ours := [name for name in imported if name.startswith("influxdb_client")]):
+        return []
+    documented = InfluxDBClient("http://127.0.0.1").api_client.call_api.__doc__
+    for node in nodes:
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+            # The HTTP layer's own parts have plain names, but are of private classes.
+            is_inner = node.attr in ("rest_client", "pool_manager")
+            found += [node.attr] if is_inner or node.attr.startswith("_") else []
+        if isinstance(node, ast.keyword) and (node.arg or "").startswith("_"):
+            found += [] if f":param {node.arg}:" in documented else [node.arg]
+    return [name for name in ours if "._" in name] + found
+
+
+def test_only_the_clients_public_api_is_used():
+    sources = [path.read_text() for path in Path(influx_http.__file__).parents[1].rglob("*.py")]
+    assert any("from influxdb_client" in source for source in sources)
+    assert [use for source in sources for use in private_uses(source)] == []
+    for planted in (
+        "from influxdb_client._sync.rest import RESTClientObject",
+        "import influxdb_client._sync",
+        "import influxdb_client; self._client._version",
+        "import influxdb_client; client.api_client.rest_client",
+        "import influxdb_client; client.api_client.call_api(_hidden=1)",
+    ):
+        assert len(private_uses(planted)) == 1, planted
+
+
+@pytest.mark.parametrize(
+    ("status", "page", "failure"),
+    [
+        (307, b"Moved", InputError),
+        (429, b"", StoreUnavailable),
+        (502, b"Not \xff", StoreUnavailable),
+    ],
+)
+def test_a_proxys_refusal_is_told_and_neither_followed_nor_repeated(status, page, failure):
+    asked = []
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_POST(self):
+            asked.append(self.rfile.read(int(self.headers["Content-Length"])))
+            self.send_response_only(status)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+            self.wfile.write(page)
+
+    with HTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=(0.01,), daemon=True).start()
+        with pytest.raises(failure, match=f"HTTP {status}.*{page[:3].decode()}"):
+            Database(f"http://127.0.0.1:{proxy.server_port}/wind").write("wear damage=1\n")
+        proxy.shutdown()
+    assert asked == [b"wear damage=1\n"]
+
+
+def test_a_program_that_keeps_its_store_ends_quietly(url):
+    code = "import sys; from flightleader.store.locations import open_store; "
+    code += "store = open_store(sys.argv[1], 'north', create=True)"
+    done = subprocess.run([sys.executable, "-c", code, url], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
