@@ -23,7 +23,7 @@ class BadMessage(ValueError):
     """Its text is the dead letter's reason."""
 
 
-def check_moment(moment: datetime) -> None:
+def _check_moment(moment: datetime) -> None:
     if not _EARLIEST <= moment < _LATEST:
         raise ValueError(f"the time {moment.isoformat()} is not between 1980 and 2200")
 
@@ -35,7 +35,11 @@ class Message(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=Tr
     turbine: Name | None = None
 
     def __post_init__(self) -> None:
-        check_moment(self.time)
+        _check_moment(self.time)
+        if (end := getattr(self, "end", None)) is not None:
+            _check_moment(end)
+            if end < self.time:
+                raise ValueError("`end` is before `time`")
 
     @property
     def time_us(self) -> int:

@@ -12,6 +12,7 @@ from flightleader.base.arrays import Floats, Ints
 from flightleader.base.clock import to_datetime
 from flightleader.fatigue.blocks import LoadBlock
 from flightleader.messages.envelope import MAX_MESSAGE_BYTES, Message, Name
+from flightleader.messages.tolerant import TolerantDecoder
 
 MAGIC = b"FLB1"
 _LONGEST_US = 3_600_000_000
@@ -37,7 +38,7 @@ class LoadMessage(Message, kw_only=True):
     block: LoadBlock
 
 
-_BINARY_HEADER, _JSON_BLOCK = msgspec.json.Decoder(_BinaryHeader), msgspec.json.Decoder(_JsonBlock)
+_BINARY_HEADER, _JSON_BLOCK = TolerantDecoder(_BinaryHeader), TolerantDecoder(_JsonBlock)
 
 
 def _steady_offsets_us(samples: int, rate_hz: float) -> Ints:

@@ -22,9 +22,9 @@ from flightleader.messages.envelope import (
     Name,
     Text,
     as_bad_message,
-    check_moment,
 )
 from flightleader.messages.load_blocks import decode_block
+from flightleader.messages.tolerant import TolerantDecoder
 from flightleader.messages.topics import Topic, message_key
 from flightleader.schema.observations import (
     ALARMS,
@@ -111,16 +111,20 @@ _TYPES[Topic.SUMMARIES] = msgspec.defstruct(
     bases=(Message,),
     kw_only=True,
 )
-_DECODERS = {topic: msgspec.json.Decoder(kind) for topic, kind in _TYPES.items()}
+_DECODERS = {topic: TolerantDecoder(kind) for topic, kind in _TYPES.items()}
 _TABLE_OF_TYPE = {_TYPES[topic]: table for topic, table in TABLES.items()}
 
 
 def decode(topic: Topic, payload: bytes | None) -> Message:
     """Raises BadMessage and nothing else, whatever the bytes."""
     if not payload:
-        raise BadMessage("malformed: the message is empty")
+        raise BadMessage(
+            "malformed: the message is empty; a tombstone deletes nothing, so use `withdraw`"
+        )
     if len(payload) > MAX_MESSAGE_BYTES:
-        raise BadMessage(f"oversized: {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+        raise BadMessage(
+            f"oversized: {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}, so split it"
+        )
     with as_bad_message():
         if topic == Topic.LOADS:
             return decode_block(payload)
@@ -132,10 +136,6 @@ def decode(topic: Topic, payload: bytes | None) -> Message:
         for load in getattr(message, "loads", ()):
             if load.read_with is not None and not is_stamp(load.read_with):
                 raise BadMessage("invalid: `read_with` is not as a worker writes it; leave it out")
-        if (end := getattr(message, "end", None)) is not None:
-            check_moment(end)
-            if end < message.time:
-                raise BadMessage("invalid: `end` is before `time`")
     return message
 
 
