@@ -10,6 +10,7 @@ find_absent() {
   absent=()
   works java -version || absent+=(default-jre-headless)
   works mvn --version || absent+=(maven)
+  works npm --version || absent+=(npm)
   works openssl version || absent+=(openssl)
   works chromium --version || works chromium-browser --version || absent+=(chromium)
   works docker compose version || works docker-compose version || absent+=(docker-compose)

@@ -71,7 +71,7 @@ def test_the_one_that_works_is_taken(provide, tmp_path):
 def test_set_up_installs_what_it_can_and_names_the_rest(
     provide, tmp_path, user, offered, installed, left
 ):
-    provide(dict.fromkeys(("java", "mvn", "openssl"), ":"))
+    provide(dict.fromkeys(("java", "mvn", "npm", "openssl"), ":"))
     provide(dict.fromkeys(("chromium", "docker-compose"), '[ -e "$0.installed" ]'))
     apt = f"""for last; do :; done
         case "$*" in *install*) ;; *) exit 0 ;; esac

@@ -25,9 +25,13 @@ _TOTALS = f'FROM "totals" WHERE {FLEET} AND {NOW}'
 # The headline's rule. A row that is relative to a reference turbine doesn't hold its excess over
 # the median, so there the probability alone decides.
 _NAMED = (
-    f'{_TOTALS} AND "probability_above_median" >= {NAMING_PROBABILITY} AND '
-    f"""("relative_damage" >= {1 + NOTABLE_EXCESS} OR "reference" != 'fleet median')"""
+    f'{_TOTALS} AND {known("relative_damage")} AND "probability_above_median" >= '
+    f'{NAMING_PROBABILITY} AND ("relative_damage" >= {1 + NOTABLE_EXCESS} OR "reference" !~ '
+    "/^(fleet median$|median of type )/)"
 )
+# Loads of unlike structures can't be compared, so tables keep the types apart. A farm without
+# `turbine_types` gets no such column.
+_TYPE = "Turbine type"
 # From blue through grey, at the reference, to brown: no step is told by red against green.
 _STEPS = ((None, "#0072B2"), (0.8, "#56B4E9"), (0.95, GREY), (1.05, "#E69F00"), (1.2, "#a33f00"))
 
@@ -38,16 +42,17 @@ def _headlines() -> list[build.Panel]:
             "Inspect first",
             "The most damaged of the turbines that are above the fleet's median with a chance of "
             f"{NAMING_PROBABILITY:.0%} or more. Without one, the turbines are alike, or the data "
-            "can't yet tell them apart: `flightleader damage` says which, and what would help.",
-            f'SELECT "turbine"::tag AS "Value", max("damage") {_NAMED}',
+            "can't yet tell them apart: `flightleader damage` says which, and what would help. "
+            "Of several types, it is the one furthest above its own type's reference.",
+            f'SELECT "turbine"::tag AS "Value", max("relative_damage") {_NAMED}',
             "string",
         ).no_value("None known"),
         panels.stat(
             "Its damage to the reference",
-            "The reference is the fleet's median, or the farm's reference turbine.",
-            f'SELECT max("relative_damage") AS "Value" {_NAMED} AND {known("relative_damage")}',
+            "The reference is the median of its type, or the farm's reference turbine.",
+            f'SELECT max("relative_damage") AS "Value" {_NAMED}',
             RATIO,
-        ).decimals(2),
+        ),
         panels.stat(
             "Most life used",
             "The largest share of the design life. It needs `lifetime` in the farm's file.",
@@ -92,7 +97,7 @@ def _map() -> build.Panel:
     panels.override(
         panel, "To reference", {"color": {"mode": "thresholds"}, "thresholds": thresholds}
     )
-    return panel.data_links([panels.turbine_link()]).span(9).height(12)
+    return panel.decimals(2).data_links([panels.turbine_link()]).span(9).height(12)
 
 
 def _ranking() -> build.Panel:
@@ -105,19 +110,24 @@ def _ranking() -> build.Panel:
         f"AND {known('relative_damage', 'damage_low', 'damage_high')}"
     )
     queries = [
-        *by_turbine("totals", {"rank": "Rank"}, {"relative_damage": "To reference (×)"}),
+        *by_turbine(
+            "totals",
+            {"turbine_type": _TYPE},
+            {"rank": "Rank"},
+            {"relative_damage": "To reference (×)"},
+        ),
         interval,
-        *by_turbine("totals", {"equivalent_load": "Equivalent load", "unit": "Unit"}),
         chance("probability_above_median", "Above median (%)"),
         chance("probability_worst_five", "In worst five (%)"),
         *by_turbine("totals", {"share_imputed": "Imputed (%)"}),
     ]
     about = (
         "Over the whole record, whatever the time range, as `flightleader damage` gives it. "
-        "Turbines whose ranges overlap may be in either order. The chances of being above the "
-        "fleet's median and in the worst five are rounded down, and kept within 1 to 99%."
+        "Each type is ranked by itself. Turbines whose ranges overlap may be in either order. "
+        "The chances of being above the median and in the worst five are rounded down, and kept "
+        "within 1 to 99%."
     )
-    return panels.table("Ranking", about, queries, sort="Rank").span(15).height(12)
+    return panels.table("Ranking", about, queries, sort=[_TYPE, "Rank"]).span(15).height(12)
 
 
 def dashboard() -> build.Dashboard:
@@ -145,7 +155,7 @@ def dashboard() -> build.Dashboard:
                         f'FROM "alerts" WHERE {_FIRING}'
                     )
                 ],
-                sort="-Time",
+                sort=["-Time"],
                 timed=True,
                 linked=False,
             ).no_value("None"),
@@ -153,38 +163,44 @@ def dashboard() -> build.Dashboard:
                 "Open events",
                 "Those that have not ended, whatever the time range, and when they began.",
                 event_rows(f'{FARM} AND {REPORTED} AND "end" = 0'),
-                sort="-Time",
+                sort=["-Time"],
                 timed=True,
             ),
             panels.table(
                 "Damage rate now",
-                "Over the last day with data and the day before (UTC): against the fleet's median, "
+                "Over the last day with data and the day before (UTC): against its type's median, "
                 "and against the design's damage spread evenly over its life.",
                 by_turbine(
                     "standing", {"rate_to_fleet": "To fleet"}, {"rate_to_design": "To design"}
                 ),
                 RATIO,
-                sort="-To fleet",
+                sort=["-To fleet"],
             ),
             panels.table(
                 "Life used",
                 "The share of the design life, with its 90% range. Read the cautions of "
                 "`flightleader lifetime` too. It needs `lifetime` in the farm's file.",
                 by_turbine("standing", *life, {"years_remaining": "Years left"}),
-                sort="-Life used (%)",
+                sort=["-Life used (%)"],
             ),
             panels.table(
                 "Damage",
-                "The sum of 600 × DEL^m over the whole record, with its 90% range.",
+                "The sum of 600 × DEL^m over the whole record, with its 90% range, and the "
+                "steady 1 Hz DEL that would do the same. Types can't be compared.",
                 by_turbine(
-                    "totals", {"damage": "Damage"}, {"damage_low": "From", "damage_high": "To"}
+                    "totals",
+                    {"turbine_type": _TYPE},
+                    {"damage": "Damage"},
+                    {"damage_low": "From", "damage_high": "To"},
+                    {"equivalent_load": "Equivalent load", "unit": "Unit"},
                 ),
                 DAMAGE,
-                sort="-Damage",
+                sort=[_TYPE, "-Damage"],
             ),
             panels.series(
                 "The fleet's damage over time",
-                "Of all turbines together, from the daily roll-ups.",
+                "Of all turbines together, from the daily roll-ups. Of several types, the one with "
+                "the largest loads decides its shape.",
                 [
                     Query(
                         f'SELECT sum("damage") FROM "daily" WHERE {FLEET} AND $timeFilter '

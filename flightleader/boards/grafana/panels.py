@@ -13,6 +13,13 @@ from flightleader.boards.figures import BLUE, PALETTE
 from flightleader.boards.grafana.queries import FARM, SOURCE, Query
 
 RATIO, SHARE, DAMAGE, HOURS, PLAIN = "suffix:×", "percentunit", "sci", "suffix: h", "locale"
+# Left to itself, Grafana shows a ratio of 1.04 as 1.0, and all 17 digits of a damage.
+_DECIMALS = {RATIO: 2, DAMAGE: 3}
+# Under a panel's unit, Grafana formats names such as 01 as numbers, in links too. A pattern matches
+# only text, and what it gives is shown as it is.
+_TEXT_STAYS_TEXT = model.RegexMap(
+    model.DashboardRegexMapOptions(r"/^([\s\S]+)$/", model.ValueMappingResult(text="$1"))
+)
 _LEGEND = {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []}
 _TURBINE_LINK = (
     "/d/flightleader-turbine?${farm:queryparam}&${indicator:queryparam}"
@@ -30,6 +37,8 @@ def _panel(kind: str, title: str, about: str, queries: Sequence[Query], unit: st
     for ref_id, query in zip(ascii_uppercase, queries, strict=False):
         panel.with_target(replace(query, ref_id=ref_id))
     fixed = build.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color(BLUE)
+    if unit in _DECIMALS:
+        panel.decimals(_DECIMALS[unit])
     return panel.unit(unit).no_value("–").color_scheme(fixed).span(12).height(9)
 
 
@@ -64,22 +73,25 @@ def table(
     title: str,
     about: str,
     queries: Sequence[Query],
-    unit: str = "none",
+    unit: str = PLAIN,
     *,
-    sort: str = "",
+    sort: Sequence[str] = (),
     timed: bool = False,
     linked: bool = True,
 ) -> build.Panel:
-    """Columns of mixed units have them in their titles. A minus in `sort` reverses it."""
-    panel = _panel("table", title, about, queries, unit)
+    """Columns of mixed units have them in their titles. A minus in `sort` reverses that column."""
+    panel = _panel("table", title, about, queries, unit).mappings([_TEXT_STAYS_TEXT])
+    if unit == PLAIN:
+        panel.decimals(2)  # at most: a rank stays whole
     if len(queries) > 1:
         transform(panel, "merge")
+    for column in reversed(sort):  # each keeps the order of equal rows, and skips an absent column
+        transform(panel, "sortBy", sort=[{"field": column.lstrip("-"), "desc": column[0] == "-"}])
     if not timed:
         transform(panel, "organize", excludeByName={"Time": True})
     if linked:
         panel.data_links([turbine_link()])
-    order = [{"displayName": sort.lstrip("-"), "desc": sort.startswith("-")}] if sort else []
-    return panel.options({"showHeader": True, "cellHeight": "sm", "sortBy": order})
+    return panel.options({"showHeader": True, "cellHeight": "sm"})
 
 
 def series(
@@ -114,7 +126,7 @@ def bars(title: str, about: str, queries: Sequence[Query], unit: str, by: str) -
         "tooltip": {"mode": "single"},
     }
     panel = _panel("barchart", title, about, queries, unit).options(options).min(0)
-    return panel.custom({"fillOpacity": 90, "lineWidth": 0})
+    return panel.mappings([_TEXT_STAYS_TEXT]).custom({"fillOpacity": 90, "lineWidth": 0})
 
 
 def parts(title: str, about: str, query: str, unit: str) -> build.Panel:
@@ -134,7 +146,8 @@ def scatter(title: str, about: str, query: str, point_px: int, **fields: str) ->
         "legend": _LEGEND | {"showLegend": False},
         "tooltip": {"mode": "single"},
     }
-    panel = _panel("xychart", title, about, [Query(query)], "none").options(options)
+    # Without a unit names stay text too. A mapping would replace this panel's colours.
+    panel = _panel("xychart", title, about, [Query(query)], "").options(options)
     # Without a version, Grafana takes the options for those of the panel's first form.
     panel.plugin_version("12.3.0")
     return panel.custom({"show": "points", "pointSize": {"fixed": point_px}, "fillOpacity": 90})

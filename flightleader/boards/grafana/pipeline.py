@@ -81,7 +81,7 @@ def dashboard() -> build.Dashboard:
                 3,
                 x="Measured",
                 y="Predicted",
-            ).unit(PLAIN),
+            ),
             panels.series(
                 "Drift",
                 "Each leader's predicted damage over its measured damage, by week from Monday. "
@@ -114,7 +114,7 @@ def dashboard() -> build.Dashboard:
                         'GROUP BY "turbine", "indicator"'
                     )
                 ],
-                sort="-Windows",
+                sort=["-Windows"],
                 linked=False,
             ).no_value("None"),
             _beats("Data age over time", "The worst in each step.", "max", "data_age_s", "s"),

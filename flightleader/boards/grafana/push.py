@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from flightleader.base.errors import InputError
-from flightleader.boards.grafana import DATA_SOURCE_UID, FOLDER_UID, PACKAGED
+from flightleader.boards.grafana import DATA_SOURCE_UID, FOLDER_TITLE, FOLDER_UID, PACKAGED
 from flightleader.store.influx_http import login_from_environment, split_url
 
 TOKEN = "FLIGHTLEADER_GRAFANA_TOKEN"
@@ -52,16 +52,16 @@ class _Grafana:
         self._api.url = f"{self._url}/api"
         self._api.s.max_redirects = 0  # one would turn a POST into a GET, or take secrets elsewhere
 
-    def call(self, method: str, path: str, body: object = None) -> dict[str, Any]:
+    def call(self, method: str, path: str, body: object = None, kind: type = dict) -> Any:
         """Empty if what a GET asks for doesn't exist."""
         try:
             answer = getattr(self._api, method)(path, json=body)
-            if isinstance(answer, dict):
+            if isinstance(answer, kind):
                 return answer
             cause = "the answer is not Grafana's. Check --url."
         except self._refusal as error:
             if error.status_code == 404 and method == "GET":
-                return {}
+                return kind()
             cause = f"{error.message}. {_ADVICE.get(error.status_code, 'Try again.')}"
         except (OSError, ValueError, TypeError) as error:
             cause = f"no usable answer ({error}). Check --url, and for TLS {_CA_FILE}."
@@ -98,12 +98,23 @@ def _push_source(grafana: _Grafana, source: dict[str, Any]) -> str:
     return "updated"
 
 
-def _push_board(grafana: _Grafana, board: dict[str, Any]) -> str:
+def _folder_uid(grafana: _Grafana) -> str:
+    """Provisioning, of the alert rule too, makes the folder by its title and with any uid."""
+    if grafana.call("GET", f"/folders/{FOLDER_UID}"):
+        return FOLDER_UID
+    for folder in grafana.call("GET", "/folders", kind=list):
+        if folder["title"] == FOLDER_TITLE:
+            return str(folder["uid"])
+    grafana.call("POST", "/folders", {"uid": FOLDER_UID, "title": FOLDER_TITLE})
+    return FOLDER_UID
+
+
+def _push_board(grafana: _Grafana, board: dict[str, Any], folder_uid: str) -> str:
     old = grafana.call("GET", f"/dashboards/uid/{board['uid']}")
     meta = old.get("meta", {})
     if meta.get("provisioned"):
         return "left alone, as it is provisioned from a file"
-    folder = meta.get("folderUid", FOLDER_UID)  # one that was moved stays there
+    folder = meta.get("folderUid", folder_uid)  # one that was moved stays there
     body = {"dashboard": board, "folderUid": folder, "overwrite": True, "message": "grafana push"}
     grafana.call("POST", "/dashboards/db", body)
     return "updated" if old else "created"
@@ -114,7 +125,6 @@ def push(grafana_url: str, store_url: str) -> Iterator[str]:
     authorization, secrets = login_from_environment()
     source, grafana = _data_source(store_url, authorization), _Grafana(grafana_url, secrets)
     yield f"Data source: {_push_source(grafana, source)}"
-    if not grafana.call("GET", f"/folders/{FOLDER_UID}"):
-        grafana.call("POST", "/folders", {"uid": FOLDER_UID, "title": "flightleader"})
+    folder_uid = _folder_uid(grafana)
     for board in json.loads((files("flightleader.boards.grafana") / PACKAGED).read_bytes()):
-        yield f"{board['title']} (/d/{board['uid']}): {_push_board(grafana, board)}"
+        yield f"{board['title']} (/d/{board['uid']}): {_push_board(grafana, board, folder_uid)}"

@@ -49,8 +49,8 @@ def _health() -> list[build.Panel]:
             "Health",
             "Each watched signal as it stands. It needs `health` in the farm's file.",
             queries,
-            sort="Priority",
-        ),
+            sort=["Priority"],
+        ).decimals(3),  # a vibration's level can be a few hundredths
         panels.series(
             "Health of the chosen turbine",
             "The level that is judged against the limits, in each signal's own unit.",
@@ -104,7 +104,7 @@ def dashboard() -> build.Dashboard:
                 event_rows(
                     f"{FARM} AND {REPORTED} AND {last_days(92)}", {"lost_energy_kwh": "Lost (kWh)"}
                 ),
-                sort="-Time",
+                sort=["-Time"],
                 timed=True,
             ).span(24),
             panels.series(

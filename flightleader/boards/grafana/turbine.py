@@ -28,10 +28,10 @@ from flightleader.ledger.ranking import BREAKDOWNS
 _SOURCES = {source: label(source) for source in BREAKDOWNS["source"]}
 _DAYS = f'FROM "daily" WHERE {ONE} AND {IN_RANGE}'
 _HEADLINES = (
-    ("Rank", "1 is the most damaged, over the whole record.", "totals", "rank", PLAIN),
-    ("To reference", "Its damage over the fleet median's, or the reference turbine's.",
+    ("Rank", "1 is the most damaged of its type, over the whole record.", "totals", "rank", PLAIN),
+    ("To reference", "Its damage over its type's median, or the reference turbine's.",
      "totals", "relative_damage", RATIO),
-    ("Rate to fleet", "Over the last day with data and the day before, against the fleet's median.",
+    ("Rate to fleet", "Over the last day with data and the day before, against its type's median.",
      "standing", "rate_to_fleet", RATIO),
     ("Life used", "It needs `lifetime` in the farm's file.", "standing", "life_used", SHARE),
     ("Unit of the DEL", "As the farm's file gives it.", "totals", "unit", "string"),
@@ -75,7 +75,8 @@ def _accumulation() -> build.Panel:
     about = (
         "From the first whole day of the time range. The design line spreads the design's damage "
         "evenly over its life, and needs `lifetime` in the farm's file. Cycles slower than a "
-        "window are left out here."
+        "window are left out here. The fleet's mean is over all types, so it is no yardstick on "
+        "a farm that has several."
     )
     names = [query.alias for query in queries]
     panel = panels.series("Accumulated damage", about, queries, DAMAGE, names)

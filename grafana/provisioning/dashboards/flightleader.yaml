@@ -2,7 +2,7 @@ apiVersion: 1
 providers:
   - name: flightleader
     type: file
+    # By title alone, as the alert rule finds it. With a `folderUid` each would make a folder.
     folder: flightleader
-    folderUid: flightleader
     options:
       path: /etc/grafana/dashboards

@@ -5,6 +5,7 @@ import re
 import time
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from urllib.parse import parse_qsl, urlsplit
 
 import jsonschema
 import polars as pl
@@ -15,18 +16,23 @@ from flightleader import demo
 from flightleader.api import run_job
 from flightleader.base.clock import DAY_US, Span
 from flightleader.base.feedback import Feedback
-from flightleader.boards.grafana import DATA_SOURCE_UID
+from flightleader.boards.grafana import DATA_SOURCE_UID, FOLDER_TITLE
 from flightleader.boards.grafana.__main__ import generated_files
+from flightleader.config.turbines import titled
 from flightleader.ledger.ranking import breakdown
 from flightleader.queries.results import Results, lifetimes_of
 from flightleader.readers.farm_file import load_farm
 from flightleader.schema.alerts import ALERTS, PIPELINE
 from flightleader.schema.ledger import TOTALS, TOTALS_SPAN
 from flightleader.store.locations import open_store
+from stack import grafana_display
+from stack.errors import ServerMissing
 from tests.farms import edit_yaml
 from tests.grafana_queries import BOARDS, ROOT, expanded, panel, queries
+from tests.stack_fixtures import not_tested
 
 LEADER, ODD = 'a,b c=d"', "<script>alert('x')</script>"
+PADDED, SERIAL = "01", "2304510"  # names that Grafana would take for numbers
 PROVISIONED = {
     path.parent.name: yaml.safe_load(path.read_text())
     for path in (ROOT / "grafana" / "provisioning").glob("*/*.yaml")
@@ -56,11 +62,32 @@ class Shown:
     results: Results
     url: str = ""
 
-    def ask(self, query, interval=None, turbine=LEADER):
-        config, extent = self.results.farm.config, self.results.extent
+    def variables(self, turbine=LEADER):
+        farm = self.results.farm.config.name
+        return {"farm": farm, "indicator": self.indicator, "turbine": turbine}
+
+    def filled_in(self, query, interval, turbine):
+        extent = self.results.extent
         span = Span(extent.start_us - DAY_US, min(extent.end_us + DAY_US, time.time_ns() // 1000))
-        chosen = {"farm": config.name, "indicator": self.indicator, "turbine": turbine}
-        return table_of(self.results.store, expanded(query, span, interval, **chosen))
+        return expanded(query, span, interval, **self.variables(turbine))
+
+    def ask(self, query, interval=None, turbine=LEADER):
+        return table_of(self.results.store, self.filled_in(query, interval, turbine))
+
+    def frames(self, found):
+        for target in found["targets"]:
+            query = self.filled_in(target["query"], found.get("interval"), PADDED)
+            yield from grafana_display.frames(target, self.results.store.query(query))
+
+    def on_screen(self, *boards):
+        """Each panel's columns, by board and title."""
+        panels = {(name, x["title"]): x for name in boards for x in BOARDS[name]["panels"]}
+        asked = [(found, list(self.frames(found))) for found in panels.values()]
+        try:
+            columns = grafana_display.displayed(asked, self.variables())
+        except ServerMissing as error:
+            not_tested(f"with Grafana's own code: {error}")
+        return dict(zip(panels, columns, strict=True))
 
     @property
     def indicator(self):
@@ -93,7 +120,8 @@ def shown(influx, tmp_path_factory):
     farm_file = demo.write_farm(demo.simulate(scenario), folder)
     with (folder / "alarms.csv").open("a") as alarms:
         alarms.write(f"T03,stuck,{today - timedelta(hours=3):%FT%TZ},,Still standing\n")
-    names, config = {"T01": LEADER, "T02": ODD}, yaml.safe_load(farm_file.read_text())
+    names = {"T01": LEADER, "T02": ODD, "T03": PADDED, "T04": SERIAL}
+    config = yaml.safe_load(farm_file.read_text())
     for path in [*folder.glob("*.csv"), *folder.glob("*.parquet")]:
         kind = path.suffix[1:]
         rows = pl.read_csv(path, infer_schema=False) if kind == "csv" else pl.read_parquet(path)
@@ -142,7 +170,8 @@ def test_panels_are_described_and_use_the_provisioned_source():
         assert used <= variables
         for each in board["panels"]:
             assert each["description"]
-            assert each["fieldConfig"]["defaults"]["unit"]
+            # With any unit, even "none", a point named 01 would be labelled 1.
+            assert bool(each["fieldConfig"]["defaults"]["unit"]) == (each["type"] != "xychart")
             assert each["datasource"]["uid"] == source["uid"]
             assert each["gridPos"]["x"] + each["gridPos"]["w"] <= 24
 
@@ -152,10 +181,12 @@ def test_every_query_returns_data(shown, name):
     beat(shown.results.store, 1)
     empty = []
     for title, query, interval in queries(name):
+        if 'AS "Turbine type"' in query:  # the demo has one; several have a test of their own
+            query = query.replace("(turbine_type)", "(damage)")
         if "'simulated'" in query:  # the demo has no relation from simulations
             query = query.replace("'simulated'", "'measured'")
         rows = shown.ask(query, interval) or shown.ask(query, interval, ODD)
-        rows = rows or shown.ask(query, interval, "T03") or shown.ask(query, interval, "T04")
+        rows = rows or shown.ask(query, interval, PADDED) or shown.ask(query, interval, SERIAL)
         if title in ("Inspect first", "Its damage to the reference") and not rows:
             # Whether a turbine is named is the estimator's matter; any will do here.
             rows = shown.ask(re.sub(r">= [\d.]+", ">= 0", query), interval)
@@ -175,7 +206,7 @@ def test_the_headlines_equal_the_damage_command(shown, cli):
         "To reference (×)": "relative_damage",
         "Equivalent load": "equivalent_load",
     }
-    assert set(table) == {LEADER, ODD, "T03", "T04"}
+    assert set(table) == {LEADER, ODD, PADDED, SERIAL}
     for row in expected:
         turbine = row["turbine"]
         assert {key: table[turbine][title] for title, key in titles.items()} == pytest.approx(
@@ -239,10 +270,10 @@ def test_life_design_rate_and_shares_equal_the_ledgers(shown):
 def test_only_what_is_open_or_firing_is_listed_and_names_are_whole(shown):
     ((alert,),) = shown.targets("farm", "Alerts")
     assert (alert["Turbines"], shown.value("farm", "Alerts firing")) == (ODD, 1)
-    assert "T03" in (events := shown.merged("Open events"))
+    assert PADDED in (events := shown.merged("Open events"))
     assert len(events) < 4
     offered = shown.ask(BOARDS["turbine"]["templating"]["list"][2]["query"])
-    assert {row["value"] for row in offered} == {LEADER, ODD, "T03", "T04"}
+    assert {row["value"] for row in offered} == {LEADER, ODD, PADDED, SERIAL}
 
 
 def test_an_unknown_total_is_not_shown_as_zero(one_window, influx):
@@ -268,3 +299,96 @@ def test_the_silence_rule_keeps_a_silent_farm_in_its_answer(influx):
     firing = {row["farm"]: row["sum"] < limit for row in table_of(store, beats["model"]["query"])}
     assert firing == {"alive": False, "just silent": True, "long silent": True}
     assert (beats["datasourceUid"], rule["condition"]) == (DATA_SOURCE_UID, threshold["refId"])
+
+
+def test_the_rule_and_the_boards_find_their_folder_in_the_same_way():
+    """The rule can go only by title, and comes first. Asked for a uid, Grafana makes a second."""
+    (provider,) = PROVISIONED["dashboards"]["providers"]
+    (group,) = PROVISIONED["alerting"]["groups"]
+    assert provider["folder"] == group["folder"] == FOLDER_TITLE
+    assert "folderUid" not in provider
+
+
+@pytest.fixture(scope="module")
+def screen(shown):
+    beat(shown.results.store, 1)
+    return shown.on_screen(*BOARDS)
+
+
+def cells(screen, kind):
+    for place, columns in screen.items():
+        for column in (column for column in columns if column.get("type") == kind):
+            known = (cell for cell in column["cells"] if cell["value"] not in (None, ""))
+            yield from ((*place, column["title"], cell["value"], cell["text"]) for cell in known)
+
+
+def texts(columns):
+    return {column["title"]: [cell["text"] for cell in column["cells"]] for column in columns}
+
+
+def test_grafana_shows_names_as_they_are(screen):
+    shown = set(cells(screen, "string"))
+    assert {cell for cell in shown if cell[-1] != cell[-2]} == set()
+    for name in (PADDED, SERIAL):
+        panels = {title for _, title, _, value, _ in shown if value == name}
+        assert {"Map", "Ranking", "Damage", "Damage rate now", "Downtime by turbine"} <= panels
+
+
+def test_grafanas_links_lead_to_the_rows_turbine(shown, screen):
+    reached = set()
+    for place, columns in screen.items():
+        if not panel(*place)["fieldConfig"]["defaults"].get("links") or not columns:
+            continue
+        (names,) = (column["cells"] for column in columns if column["title"] == "Turbine")
+        for column in columns:
+            for name, cell in zip(names, column["cells"], strict=True):
+                link = urlsplit(cell["link"])
+                chosen = {key[4:]: text for key, text in parse_qsl(link.query) if "var-" in key}
+                assert link.path == f"/d/{BOARDS['turbine']['uid']}"
+                assert chosen == shown.variables(name["value"]), place
+                reached.add(chosen["turbine"])
+    assert reached == {LEADER, ODD, PADDED, SERIAL}
+
+
+def test_grafana_shows_few_digits_and_those_are_right(screen):
+    numbers = list(cells(screen, "number"))
+    assert len({cell[:2] for cell in numbers}) > 30
+    assert {cell[:3] for cell in numbers if re.search(r"\.\d{4}", cell[-1].lstrip("-0."))} == set()
+    ratios = [x for x in numbers if x[-1].endswith("×") or x[2].endswith(("(×)", "To reference"))]
+    assert len(ratios) > 20
+    for *place, value, text in ratios:  # a turbine is named from an excess of 2%
+        assert float(text.rstrip(" ×")) == pytest.approx(value, abs=0.005), place
+    for *place, value, text in (x for x in numbers if x[:2] == ("farm", "Damage")):
+        assert float(text) == pytest.approx(value, rel=5e-4), place
+    ranking = texts(screen["farm", "Ranking"])
+    assert (ranking["Rank"], "Turbine type" in ranking) == (["1", "2", "3", "4"], False)
+
+
+def test_unlike_turbines_are_not_ranked_against_each_other(one_window, influx):
+    """The small type's worst has a thousandth of the large type's damage."""
+    names = ["01", "02", "03", SERIAL]
+    farm = one_window(names, names, "tower").farm
+    store = open_store(f"{influx.url}/boards_types", farm.config.name, create=True)
+    shown, kind = Shown(run_uncached(farm, store)), pl.col("turbine_type")
+
+    def with_excess(excess):
+        rows = store.read(TOTALS).sort("turbine")
+        rows = rows.with_columns(
+            turbine_type=pl.Series(["2.0", "8.0", "2.0", "8.0"]),
+            damage=pl.Series([1 + excess, 990, 1 - excess, 1010]),
+            relative_damage=pl.Series([1 + excess, 0.99, 1 - excess, 1.01]),
+            rank=pl.Series([1, 2, 2, 1]),
+            probability_above_median=pl.Series([0.99, 0.01, 0.01, 0.99]),
+        )
+        reference = kind.map_elements(lambda name: titled("median", name), pl.String)
+        store.replace(TOTALS, TOTALS_SPAN, rows.with_columns(reference=reference))
+
+    with_excess(0.01)
+    assert shown.targets("farm", "Inspect first") == [[]]
+    with_excess(0.3)
+    screen = shown.on_screen("farm")
+    assert list(texts(screen["farm", "Inspect first"]).values()) == [["01"]]
+    for title in ("Ranking", "Damage"):
+        table = texts(screen["farm", title])
+        assert table["Turbine"] == ["01", "03", SERIAL, "02"]
+        assert table["Turbine type"] == ["2.0", "2.0", "8.0", "8.0"]

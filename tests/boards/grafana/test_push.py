@@ -41,6 +41,8 @@ class StandIn:
                 return 200, self.sources[uid]
             case "GET", "folders", uid if uid in self.folders:
                 return 200, self.folders[uid]
+            case "GET", "folders":
+                return 200, list(self.folders.values())
             case "GET", "dashboards", "uid", uid if uid in self.boards:
                 return 200, self.boards[uid]
             case "POST", "datasources":
@@ -106,6 +108,14 @@ def test_a_repeat_updates_and_keeps_what_was_set_there(grafana, cli, monkeypatch
     assert source["jsonData"]["httpHeaderName1"] == "Authorization"
     assert grafana.secrets == {"httpHeaderValue1": "Token influx-secret"}
     assert grafana.boards["flightleader-farm"]["meta"]["folderUid"] == "wall"
+
+
+def test_the_boards_join_the_alert_rule_in_its_folder(grafana, cli):
+    folders = {"a": {"uid": "a", "title": "other"}, "b": {"uid": "b", "title": "flightleader"}}
+    grafana.folders |= folders
+    assert cli(*grafana.command).status == 0
+    assert grafana.folders == folders
+    assert {board["meta"]["folderUid"] for board in grafana.boards.values()} == {"b"}
 
 
 def test_what_is_provisioned_is_left_alone(grafana, cli):
