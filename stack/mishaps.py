@@ -18,6 +18,8 @@ from flightleader.models.bundle import Bundle
 from flightleader.pipeline.models import current_bundle, promote
 from flightleader.pipeline.state import read_state
 from flightleader.schema.observations import ALARMS
+from flightleader.stream.topics import partition_of, topic_name
+from stack.cluster import Cluster
 from stack.rig import PARTITIONS, Rig
 
 Messages = Sequence[Outgoing]
@@ -85,6 +87,17 @@ def broker_restart(rig: Rig, messages: Messages, _: random.Random) -> None:
         rig.kafka.start()
 
     _midway(rig, messages, restart)
+
+
+def broker_lost(rig: Rig, messages: Messages, chance: random.Random) -> None:
+    """On a cluster. The one that leads the farm's frames, or the workers' group, stays dead."""
+    cluster: object = rig.kafka
+    assert isinstance(cluster, Cluster)
+    frames = partition_of(_a_frame(messages).key or b"", PARTITIONS)
+    places = [(topic_name(rig.prefix, Topic.SCADA), frames), ("__consumer_offsets", 0)]
+    rig.workers[0].wait_ready()  # Kafka makes the second topic for the first group
+    victim = cluster.leader(*chance.choice(places))
+    _midway(rig, messages, victim.kill)
 
 
 def store_outage(rig: Rig, messages: Messages, _: random.Random, seconds: float = 8) -> None:

@@ -23,7 +23,7 @@ class Server(ABC):
         self.folder = folder.resolve()
         self.folder.mkdir(parents=True, exist_ok=True)
         self.log = self.folder / f"{type(self).__name__.lower()}.log"
-        self.port, self._internal_port = free_port(), free_port()
+        self.port, self.internal_port = free_port(), free_port()
         self.credentials = new_credentials(self.folder / "tls") if secure else None
         self.child: Child | None = None
 
@@ -78,11 +78,11 @@ class Kafka(Server):
     ) -> None:
         super().__init__(folder, secure)
         self.bootstrap = f"{HOST}:{self.port}"
-        self._heap_mb, self._overrides = heap_mb, settings or {}
+        self._heap_mb, self.overrides = heap_mb, dict(settings or {})
         self._log_offset = 0
 
     def _settings(self) -> dict[str, object]:
-        controller = f"{HOST}:{self._internal_port}"
+        controller = f"{HOST}:{self.internal_port}"
         protocol = "SASL_SSL" if self.credentials else "PLAINTEXT"
         return {
             "process.roles": "broker,controller",
@@ -108,7 +108,7 @@ class Kafka(Server):
             "num.io.threads": 4,
             "num.network.threads": 2,
             **self._security_settings(),
-            **self._overrides,
+            **self.overrides,
         }
 
     def _security_settings(self) -> dict[str, object]:
@@ -207,7 +207,7 @@ class Influx(Server):
         lines = [
             "reporting-enabled = false",  # Debian's spelling
             "reporting-disabled = true",  # InfluxData's
-            f'bind-address = "{HOST}:{self._internal_port}"',
+            f'bind-address = "{HOST}:{self.internal_port}"',
             f"[meta]\ndir = {inside('meta')}",
             f"[data]\ndir = {inside('data')}\nwal-dir = {inside('wal')}\nquery-log-enabled = false",
             "[monitor]\nstore-enabled = false",

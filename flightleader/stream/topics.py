@@ -1,7 +1,8 @@
-"""The topics on a broker: their names, their partitions, and creating them."""
+"""The topics on a broker: their names, their partitions and replicas, and creating them."""
 
+import logging
 from contextlib import closing, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from flightleader.base.errors import InputError
 from flightleader.messages.topics import INPUT_TOPICS, Topic
@@ -11,9 +12,14 @@ if TYPE_CHECKING:
 
     from flightleader.stream.connection import KafkaConnection
 
+log = logging.getLogger(__name__)
+
 DEFAULT_PREFIX = "flightleader"
 DEFAULT_PARTITIONS = 4
 _DAY_MS = 86_400_000
+# Kafka's own advice: with these, the loss of one broker loses no message and stops no producer.
+_SAFE_REPLICAS, _SAFE_IN_SYNC = 3, 2
+_IN_SYNC = "min.insync.replicas"
 
 
 def topic_name(prefix: str, topic: Topic) -> str:
@@ -26,41 +32,64 @@ def partition_of(key: bytes, partitions: int) -> int:
     return int(murmur2(key) & 0x7FFFFFFF) % partitions
 
 
-def _partition_counts(admin: "KafkaAdminClient", prefix: str) -> dict[Topic, int]:
+def _partitions(admin: "KafkaAdminClient", prefix: str) -> dict[Topic, list[Any]]:
     names = {topic_name(prefix, topic): topic for topic in Topic}
     present = sorted(names.keys() & set(admin.list_topics()))
     described = admin.describe_topics(present) if present else []
-    return {names[each["name"]]: len(each["partitions"]) for each in described}
+    return {names[each["name"]]: each["partitions"] for each in described}
 
 
-def create_topics(
-    connection: "KafkaConnection", partitions: int | None = None, replication: int | None = None
-) -> int:
+def _replication(admin: "KafkaAdminClient", name: str, least: int) -> tuple[int, dict[str, str]]:
+    """A new topic's replicas and settings. Kafka's default is one replica, even on a cluster."""
+    (default,) = admin.create_topics([name], validate_only=True)["topics"]
+    replicas = max(least, default.get("replication_factor", -1))
+    in_sync = int(default.get("configs", {}).get(_IN_SYNC, {}).get("value") or 1)
+    is_too_few = replicas >= _SAFE_REPLICAS and in_sync < _SAFE_IN_SYNC
+    return replicas, {_IN_SYNC: str(_SAFE_IN_SYNC)} if is_too_few else {}
+
+
+def _warn_of_few_replicas(existing: dict[Topic, list[Any]], prefix: str, least: int) -> None:
+    if few := [
+        topic_name(prefix, topic)
+        for topic, partitions in existing.items()
+        if any(len(each["replica_nodes"]) < least for each in partitions)
+    ]:
+        log.warning(
+            f"Warning: {', '.join(few)} have fewer than {least} replicas, so the loss of a broker "
+            "can lose messages. Add replicas with Kafka's kafka-reassign-partitions."
+        )
+
+
+def create_topics(connection: "KafkaConnection", partitions: int | None = None) -> int:
     """Create the missing ones, and give the number of partitions that all input topics have."""
     from kafka import KafkaAdminClient
     from kafka.errors import TopicAlreadyExistsError
 
+    prefix = connection.prefix
     with connection.explained(), closing(KafkaAdminClient(**connection.client_options())) as admin:
-        existing = _partition_counts(admin, connection.prefix)
-        counts = {existing[topic] for topic in INPUT_TOPICS if topic in existing}
+        existing = _partitions(admin, prefix)
+        counts = {len(existing[topic]) for topic in INPUT_TOPICS if topic in existing}
         counts |= {partitions} if partitions else set()
         if len(counts) > 1:
             raise InputError(
-                f"The input topics of {connection.prefix!r} must all have the same number of "
+                f"The input topics of {prefix!r} must all have the same number of "
                 f"partitions, but would have {sorted(counts)}. Leave out --partitions, or add "
                 "partitions to the smaller topics with Kafka's own tools."
             )
         count = counts.pop() if counts else DEFAULT_PARTITIONS
-        missing = {
-            topic_name(connection.prefix, topic): {
-                "num_partitions": count if topic in INPUT_TOPICS else 1,
-                "replication_factor": replication or -1,  # -1 is the broker's default
-                "configs": {"retention.ms": str((14 if topic == Topic.LOADS else 90) * _DAY_MS)},
-            }
-            for topic in Topic
-            if topic not in existing
-        }
-        if missing:
+        least = min(_SAFE_REPLICAS, len(admin.describe_cluster()["brokers"]))
+        _warn_of_few_replicas(existing, prefix, least)
+        if missing := [topic for topic in Topic if topic not in existing]:
             with suppress(TopicAlreadyExistsError):  # another process was quicker
-                admin.create_topics(missing, wait_for_metadata=True)
+                replicas, settings = _replication(admin, topic_name(prefix, missing[0]), least)
+                new = {
+                    topic_name(prefix, topic): {
+                        "num_partitions": count if topic in INPUT_TOPICS else 1,
+                        "replication_factor": replicas,
+                        "configs": settings
+                        | {"retention.ms": str((14 if topic == Topic.LOADS else 90) * _DAY_MS)},
+                    }
+                    for topic in missing
+                }
+                admin.create_topics(new, wait_for_metadata=True)
     return count
