@@ -1,4 +1,5 @@
-# The demo farm, streamed through Kafka into InfluxDB. See docs/how-to/deploy.md.
+# The demo farm, streamed through Kafka into InfluxDB. For your own farms, docker-compose.farm.yml
+# goes on top. See docs/how-to/deploy.md.
 x-flightleader: &flightleader
   build: .
   init: true
@@ -48,7 +49,10 @@ services:
     logging: *logging
     stop_grace_period: 1m
     ports: ["127.0.0.1:8086:8086"]
-    volumes: ["influxdb:/var/lib/influxdb2", "influxdb-config:/etc/influxdb2"]
+    volumes:
+      - influxdb:/var/lib/influxdb2
+      - influxdb-config:/etc/influxdb2
+      - ./stack/influxdb-init:/docker-entrypoint-initdb.d:ro
     environment:
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_ORG: flightleader
@@ -83,7 +87,8 @@ services:
       kafka: {condition: service_healthy}
       influxdb: {condition: service_healthy}
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/healthz')"]
+      # Past any proxy that is set for the alerts' receivers.
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:9464/healthz')"]
       interval: 10s
       timeout: 10s
       start_period: 1m
@@ -102,6 +107,21 @@ services:
     environment: *store
     depends_on:
       worker: {condition: service_healthy}
+
+  page:
+    <<: *flightleader
+    command: [serve, /farms/demo/farm.yaml, --listen, "0.0.0.0:8050"]
+    ports: ["127.0.0.1:8050:8050"]
+    environment:
+      <<: *store
+      FLIGHTLEADER_PAGE_TOKEN: ${FLIGHTLEADER_PAGE_TOKEN:-}
+    depends_on:
+      worker: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 8050)).close()"]
+      interval: 10s
+      timeout: 10s
+      start_period: 1m
 
   grafana:
     image: grafana/grafana:12.3.0
