@@ -1,6 +1,7 @@
 """What Grafana would show of a panel, by its own `@grafana/data` under Node."""
 
 import json
+import os
 import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,7 +13,6 @@ GRAFANA_VERSION = "12.3.0"
 _GET_NODE = "Install Node.js 18 or later, with npm (Debian: apt-get install npm)."
 _PACKAGE = {
     "dependencies": {"@grafana/data": GRAFANA_VERSION, "react": "18.3.1", "react-dom": "18.3.1"},
-    "overrides": {"marked": "15.0.12"},  # the last that Node 18 can load; no panel has Markdown
 }
 _INSTALL = [
     *("npm", "install", "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock"),
@@ -68,10 +68,11 @@ def displayed(
 ) -> list[list[Json]]:
     """For each panel and its frames, the columns: `title`, and each cell's value, text and link."""
     done = subprocess.run(
-        ["node", Path(__file__).with_suffix(".cjs"), _installed()],
+        ["node", Path(__file__).with_suffix(".mjs"), _installed()],
         input=json.dumps({"panels": panels, "variables": variables}),
         capture_output=True,
         encoding="utf-8",
+        env=os.environ | {"LC_ALL": "en_US.UTF-8"},  # Grafana takes the decimal mark from it
     )
     if done.returncode:
         raise RuntimeError(f"@grafana/data failed:\n{done.stderr[-3000:]}")

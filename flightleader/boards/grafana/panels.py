@@ -12,7 +12,7 @@ from grafana_foundation_sdk.models import dashboard as model
 from flightleader.boards.figures import BLUE, PALETTE
 from flightleader.boards.grafana.queries import FARM, SOURCE, Query
 
-RATIO, SHARE, DAMAGE, HOURS, PLAIN = "suffix:×", "percentunit", "sci", "suffix: h", "locale"
+RATIO, SHARE, DAMAGE, HOURS, PLAIN = "suffix:×", "percentunit", "sci", "suffix:h", "locale"
 # Left to itself, Grafana shows a ratio of 1.04 as 1.0, and all 17 digits of a damage.
 _DECIMALS = {RATIO: 2, DAMAGE: 3}
 # Under a panel's unit, Grafana formats names such as 01 as numbers, in links too. A pattern matches

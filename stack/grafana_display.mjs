@@ -1,9 +1,14 @@
 // Applies panels' transformations and field settings. grafana_display.py gives the input.
-const { readFileSync } = require("node:fs");
-const { createRequire } = require("node:module");
-const { join } = require("node:path");
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 
 const installed = createRequire(join(process.argv[2], "package.json"));
+// The package requires these two ES modules, which Node can do by itself only from 20.19 on.
+for (const path of ["d3-interpolate", "marked"].map((name) => installed.resolve(name))) {
+  installed.cache[path] = { loaded: true, exports: await import(pathToFileURL(path)) };
+}
 const { lastValueFrom } = installed("rxjs");
 for (const name of ["react-use", "dompurify"]) installed(name); // before they can see a window
 globalThis.window = { addEventListener() {}, localStorage: {}, location: new URL("http://localhost") };
@@ -71,4 +76,4 @@ async function columnsOf([panel, frames]) {
   );
 }
 
-Promise.all(panels.map(columnsOf)).then((shown) => process.stdout.write(JSON.stringify(shown)));
+process.stdout.write(JSON.stringify(await Promise.all(panels.map(columnsOf))));
