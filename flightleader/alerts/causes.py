@@ -83,6 +83,8 @@ def _explains(
 
 def _tied(rules: Rules, firing: list[Alert], known: Collection[str], end_us: int) -> list[Alert]:
     """A new alert may become part of an outage. Once it is on its own, it stays so."""
+    if not any(alert.is_group or alert.part_of for alert in firing):
+        return firing
 
     def precedence(alert: Alert) -> tuple[bool, bool, int, bool, int, str]:
         return (
@@ -160,6 +162,7 @@ def advance(
                     own[alert.rule].last_group = alert
             else:
                 own[alert.rule].firing.append(alert)
-            if alert.id not in before or _news(alert) != _news(before[alert.id]):
+            earlier = before.get(alert.id)
+            if alert is not earlier and (not earlier or _news(alert) != _news(earlier)):
                 changes.append(alert)
     return changes

@@ -7,7 +7,10 @@ import pytest
 from flightleader.alerts import outbox
 from flightleader.base.errors import InputError
 from flightleader.schema.alerts import ALERTS
-from tests.alerts.control_room import STOP
+from flightleader.stream.service.owned_farm import OwnedFarm
+from flightleader.stream.service.status import Status
+from flightleader.stream.service.watch import Watch
+from tests.alerts.control_room import STOP, wait_until
 from tests.alerts.receivers import Receivers
 
 
@@ -51,6 +54,22 @@ def test_what_waits_goes_to_a_mended_address_and_not_to_a_removed_one(room, rece
     assert posted(receivers) == room.story
     (given_up,) = [each for each in caplog.records if "given up" in each.message]
     assert (given_up.receiver, given_up.id) == ("mail", room.story[0][0])
+
+
+def test_a_farm_that_fails_still_delivers_and_a_reload_repeats_nothing(room):
+    down = Receivers()
+    room.start(down.settings)
+    room.window("T01")
+    room.close()
+    owned = OwnedFarm(room.farm, room.store, 120, {})
+    owned.failed(InputError("The model is damaged."), 0)
+    with down:
+        watch = Watch({"north": owned}, None, Status(), 120)  # the topic has had its notice
+        watch.after_settling("north", False, 0)
+        wait_until(lambda: down.posts and down.mails)
+        watch.close()
+    room.restart()
+    assert (posted(down), room.alerter.outbox) == (room.story, [])
 
 
 def test_a_full_outbox_gives_up_only_whole_alerts_that_are_over(room, monkeypatch, caplog):
