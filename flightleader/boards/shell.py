@@ -51,8 +51,12 @@ def _templates() -> Environment:
     return environment
 
 
+def render_template(name: str, **content: Any) -> str:
+    return _templates().get_template(name).render(content)
+
+
 def render_document(document: Document) -> str:
-    return _templates().get_template("shell.html").render(document=document, plotly=get_plotlyjs())
+    return render_template("shell.html", document=document, plotly=get_plotlyjs())
 
 
 def write_html(text: str, path: Path) -> None:

@@ -15,11 +15,9 @@ from flightleader.base.clock import ALL_TIME, DAY_US, HOUR_US, Span, iso, to_dat
 from flightleader.base.errors import InputError
 from flightleader.cli.options import FarmFile, OnlyTurbine, Since, StoreLocation, Until, open_farm
 from flightleader.cli.output import AsCsv, AsJson, print_rows, print_table
-from flightleader.config.farm import Farm
 from flightleader.pipeline import alert_notes
-from flightleader.queries.alerts import ListedAlert, alerts_begun, open_alerts
+from flightleader.queries.alerts import ListedAlert, alerts_to_acknowledge, chosen_alerts
 from flightleader.queries.choices import chosen_span
-from flightleader.store.base import Store
 
 OnlyRule = Annotated[str | None, typer.Option("--rule", help="Only the rule of this name.")]
 Note = Annotated[str, typer.Option("--note", help="What the next shift should know.")]
@@ -99,19 +97,6 @@ def _print_silences(silences: Sequence[Silence], as_json: bool, as_csv: bool) ->
     print_rows(rows, as_json, as_csv, lambda: print_table(brief))
 
 
-def _chosen(
-    farm: Farm, store: Store, turbine: str | None, rule: str | None, period: Span | None
-) -> list[ListedAlert]:
-    now_us = _now_us()
-    found = (
-        alerts_begun(farm, store, period, now_us) if period else open_alerts(farm, store, now_us)
-    )
-    # The past may hold a rule that the settings no longer have.
-    is_seen = any(alert.rule == rule for alert in found)
-    alert_notes.check_choice(farm, [] if turbine is None else [turbine], None if is_seen else rule)
-    return [x for x in found if turbine in (None, *x.turbines) and rule in (None, x.rule)]
-
-
 def _period(since: str | None, until: str | None) -> Span | None:
     return chosen_span(since, until, ALL_TIME).within(ALL_TIME) if since or until else None
 
@@ -133,7 +118,8 @@ def list_alerts(
     as_csv: AsCsv = False,
 ) -> None:
     farm, opened = open_farm(farm_file, store)
-    _print_alerts(_chosen(farm, opened, turbine, rule, _period(since, until)), as_json, as_csv)
+    alerts = chosen_alerts(farm, opened, turbine, rule, _period(since, until), _now_us())
+    _print_alerts(alerts, as_json, as_csv)
 
 
 def acknowledge(
@@ -156,8 +142,7 @@ def acknowledge(
     if not (alert_id or turbine or rule or period):
         raise InputError("Say which alerts, with --id, --turbine, --rule, --from or --to.")
     farm, opened = open_farm(farm_file, store)
-    alerts = _chosen(farm, opened, turbine, rule, period or (ALL_TIME if alert_id else None))
-    alerts = [each for each in alerts if not alert_id or alert_id in (each.id, each.part_of)]
+    alerts = alerts_to_acknowledge(farm, opened, alert_id, turbine, rule, period, _now_us())
     if not alerts:
         raise InputError(
             "No alert matches. `flightleader alerts list` shows those that fire, and with --from "

@@ -145,7 +145,7 @@ GROUPS = {
             f"{_KAFKA} --since 2025-03-01",
         ),
         "serve": Command(
-            "serve:serve", "Serve the report as a page that stays up to date.", _STORED
+            "serve:serve", "Serve a control room's screen of all farms, and their reports.", _STORED
         ),
         "alerts": Command("", "List, acknowledge and silence alerts; try rules and receivers."),
         "alerts list": Command(

@@ -1,27 +1,53 @@
 """`flightleader serve`."""
 
 import threading
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Annotated
 
 import typer
 
-from flightleader.boards.served import ServedReport
-from flightleader.cli.options import FarmFile, StoreLocation, open_farm
+from flightleader.base.errors import InputError
+from flightleader.boards.served.changes import token_from_environment
+from flightleader.boards.served.site import Site
+from flightleader.cli.live_farms import check_settings
+from flightleader.cli.options import FarmPlaces, StoreLocation
 from flightleader.delivery.web import web_server
+from flightleader.readers.farm_files import FarmFiles
+from flightleader.store.base import Store
+from flightleader.store.locations import open_among_stores
+
+
+def _check_any_opens(names: Iterable[str], store_of: Callable[[str], Store]) -> None:
+    """One farm may be new to the store. If all are, --store is more likely wrong."""
+    refusals = []
+    for name in names:
+        try:
+            store_of(name)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            return
+    raise refusals[0]
 
 
 def serve(
-    farm_file: FarmFile,
+    farm_files: FarmPlaces,
     store: StoreLocation,
     listen: Annotated[
-        str, typer.Option("--listen", metavar="HOST:PORT", help="There is no login and no TLS.")
+        str,
+        typer.Option("--listen", metavar="HOST:PORT", help="Reading needs no login. No TLS."),
     ] = "127.0.0.1:8050",
 ) -> None:
-    page, stop = ServedReport(farm_file, open_farm(farm_file, store)[1]), threading.Event()
-    with web_server(listen, "--listen", page.answer) as server, suppress(KeyboardInterrupt):
+    def store_of(farm_name: str) -> Store:
+        return open_among_stores(store, farm_name)
+
+    files, stop = FarmFiles(farm_files, check_settings), threading.Event()
+    _check_any_opens(files.farms, store_of)
+    site = Site(files, store_of, token_from_environment())
+    with web_server(listen, "--listen", site.answer) as server, suppress(KeyboardInterrupt):
         host = listen.rpartition(":")[0] or "127.0.0.1"
         print(f"Serving http://{host}:{server.server_port}/ until Ctrl-C.", flush=True)
-        page.watch(stop)
+        site.watch(stop)
         server.serve_forever()
     stop.set()

@@ -10,14 +10,13 @@ from typing import Annotated
 
 import typer
 
-from flightleader.alerts.kinds import check_rules
 from flightleader.base.errors import InputError, StoreUnavailable
 from flightleader.cli.kafka_options import KafkaServers, TopicPrefix
+from flightleader.cli.live_farms import check_settings
 from flightleader.cli.options import FarmPlaces, StoreLocation
 from flightleader.config.farm import Farm
 from flightleader.delivery.senders import check_secrets
 from flightleader.delivery.web import web_server
-from flightleader.lifetime.remaining import check_names
 from flightleader.readers.farm_files import FarmFiles
 from flightleader.store.base import Store
 from flightleader.store.locations import open_store
@@ -35,11 +34,7 @@ _M_ARENA_MAX = -8
 
 
 def _check_farm(farm: Farm) -> None:
-    _ = farm.sizes  # fails now if the section is missing
-    check_names(farm)
-    check_rules(farm)
-    for name, signal in farm.config.health.signals.items():
-        farm.check_turbines(f"health.signals.{name}.renewed", signal.renewed)
+    check_settings(farm)
     for receiver in farm.config.alerts.receivers.values():
         check_secrets(receiver)
 

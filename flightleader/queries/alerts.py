@@ -13,10 +13,10 @@ from flightleader.alerts.kinds import View, check_rules
 from flightleader.alerts.notices import Notice, notice_of
 from flightleader.alerts.silences import Remark, Silence, silence_over
 from flightleader.alerts.states import Alert, RuleState, readings_of
-from flightleader.base.clock import WINDOW_US, Span, to_datetime
+from flightleader.base.clock import ALL_TIME, WINDOW_US, Span, to_datetime
 from flightleader.config.alerts import URGENCY
 from flightleader.config.farm import Farm
-from flightleader.pipeline.alert_notes import read_acknowledgements, read_silences
+from flightleader.pipeline.alert_notes import check_choice, read_acknowledgements, read_silences
 from flightleader.pipeline.step import Work
 from flightleader.pipeline.steps.totals import lifetimes_from
 from flightleader.queries.results import Results
@@ -110,6 +110,35 @@ def open_alerts(farm: Farm, store: Store, now_us: int) -> list[ListedAlert]:
     return sorted(alerts, key=lambda alert: -URGENCY.get(alert.severity, 0))
 
 
-def alerts_begun(farm: Farm, store: Store, span: Span, now_us: int) -> list[ListedAlert]:
-    """Firing or resolved, the oldest first."""
-    return _listed(farm, store, store.read(ALERTS, span), now_us)
+def chosen_alerts(
+    farm: Farm,
+    store: Store,
+    turbine: str | None,
+    rule: str | None,
+    period: Span | None,
+    now_us: int,
+) -> list[ListedAlert]:
+    """Those that fire. With a period, all that began in it, the oldest first."""
+    if period:
+        found = _listed(farm, store, store.read(ALERTS, period), now_us)
+    else:
+        found = open_alerts(farm, store, now_us)
+    # The past may hold a rule that the settings no longer have.
+    is_seen = any(alert.rule == rule for alert in found)
+    check_choice(farm, [] if turbine is None else [turbine], None if is_seen else rule)
+    return [x for x in found if turbine in (None, *x.turbines) and rule in (None, x.rule)]
+
+
+def alerts_to_acknowledge(
+    farm: Farm,
+    store: Store,
+    alert_id: str | None,
+    turbine: str | None,
+    rule: str | None,
+    period: Span | None,
+    now_us: int,
+) -> list[ListedAlert]:
+    """An id stands for that alert, firing or not, and for those that it explains."""
+    period = period or (ALL_TIME if alert_id else None)
+    found = chosen_alerts(farm, store, turbine, rule, period, now_us)
+    return [each for each in found if not alert_id or alert_id in (each.id, each.part_of)]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from flightleader.store.base import Store
-from flightleader.store.parquet import ParquetStore
+from flightleader.store.parquet import ParquetStore, is_store
 
 
 def open_store(location: str | Path, farm_name: str, *, create: bool = False) -> Store:
@@ -13,3 +13,9 @@ def open_store(location: str | Path, farm_name: str, *, create: bool = False) ->
 
         return InfluxStore(str(location), farm_name, create=create)
     return ParquetStore(Path(location), farm_name, create=create)
+
+
+def open_among_stores(location: str, farm_name: str) -> Store:
+    """A folder store holds one farm, so several farms need a folder with one named after each."""
+    own = Path(location, farm_name)
+    return open_store(own if "://" not in location and is_store(own) else location, farm_name)

@@ -34,6 +34,10 @@ def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
         partial.unlink(missing_ok=True)
 
 
+def is_store(folder: Path) -> bool:
+    return (folder / _MANIFEST).exists()
+
+
 class ParquetStore(Store):
     """One writer at a time, any number of readers."""
 

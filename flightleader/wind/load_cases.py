@@ -6,7 +6,8 @@ from flightleader.base.arrays import Floats, Ints, Mask
 from flightleader.schema.load_cases import LoadCase
 from flightleader.wind.states import State
 
-UNKNOWN_REASONS = (None, "no data", "no usable operating signal", "no wind direction")
+NO_DATA, NO_DIRECTION = "no data", "no wind direction"
+UNKNOWN_REASONS = (None, NO_DATA, "no usable operating signal", NO_DIRECTION)
 
 
 def load_cases(states: Ints, wake_condition: Floats, is_curtailed: Mask | bool = False) -> Ints:

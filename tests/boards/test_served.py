@@ -1,35 +1,23 @@
-import json
-import subprocess
-import sys
-from datetime import UTC, datetime, timedelta
+"""A farm's report as `serve` keeps it current."""
 
-import polars as pl
+import json
+
 import pytest
 from msgspec.structs import replace
 
 from flightleader.api import run_job
 from flightleader.base.feedback import Feedback
-from flightleader.boards import served
-from flightleader.boards.served import ServedReport
+from flightleader.boards.served import watched
 from flightleader.pipeline.state import read_state, write_state
-from flightleader.schema.alerts import ALERTS, PIPELINE
 from flightleader.store.locations import open_store
+from tests.boards.serving import NAMES, beat, get, raise_alert, serving, site_of, tab_of
 from tests.farms import stored_files
-
-NAMES = ["<script>alert(1)</script>", 'a,b c=d"']
-
-
-def raise_alert(store, turbine, severity="warning", state="firing"):
-    row = {"time": datetime(2025, 1, 1, tzinfo=UTC), "rule": "overload", "subject": turbine}
-    row |= {"id": turbine, "state": state, "severity": severity, "turbine": turbine}
-    row |= {"value": 2.5, "limit": 2.0, "summary": f"{turbine} is overloaded"}
-    store.upsert(ALERTS, ALERTS.conform(pl.DataFrame([row])))
 
 
 def checked(page):
     page.check_alerts()
-    page.check_report()
-    return json.loads(page.answer("/status.json").body)
+    page.check_reports()
+    return json.loads(get(page, "/status.json").body)
 
 
 @pytest.fixture
@@ -38,23 +26,20 @@ def results(one_window):
 
 
 def test_it_draws_only_after_a_change_and_writes_nothing(results, monkeypatch):
-    drawings, draw = [], served.render_report
-    monkeypatch.setattr(served, "render_report", lambda it: drawings.append(it) or draw(it))
-    page, before = (
-        ServedReport(results.farm.path, results.store),
-        stored_files(results.store.folder),
-    )
-    assert page.answer("/report.html").status == 503
+    drawings, draw = [], watched.render_report
+    monkeypatch.setattr(watched, "render_report", lambda it: drawings.append(it) or draw(it))
+    page, before = site_of(results), stored_files(results.store.folder)
+    assert get(page, "/report.html").status == 503
     first = checked(page)
     assert (checked(page)["version"], first["notices"], len(drawings)) == (first["version"], [], 1)
     assert stored_files(results.store.folder) == before
     raise_alert(results.store, NAMES[0])
     assert (checked(page)["version"] != first["version"], len(drawings)) == (True, 2)
-    assert page.answer("/store.json").status == 404
+    assert get(page, "/store.json").status == 404
 
 
 def test_a_rescore_keeps_the_last_page_and_alerts_go_on(results):
-    store, page = results.store, ServedReport(results.farm.path, results.store)
+    store, page = results.store, site_of(results)
     first = checked(page)
     write_state(store, replace(read_state(store), is_mixed=True))
     raise_alert(store, NAMES[0])
@@ -68,27 +53,26 @@ def test_a_rescore_keeps_the_last_page_and_alerts_go_on(results):
 
 
 def test_calm_is_claimed_only_while_a_worker_is_alive(results):
-    page = ServedReport(results.farm.path, results.store)
+    page = site_of(results)
     assert checked(page)["headline"] == "No worker checks for alerts"
     for minutes, headline, notices in ((6, "Alerts unknown", 1), (1, "No alert is firing", 0)):
-        beat = pl.DataFrame({"time": [datetime.now(UTC) - timedelta(minutes=minutes)]})
-        results.store.upsert(PIPELINE, PIPELINE.conform(beat))
+        beat(results.store, minutes)
         status = checked(page)
         assert (status["headline"], len(status["notices"])) == (headline, notices)
 
 
 def test_the_page_outlasts_an_outage_of_influxdb(results, influx):
     store = open_store(f"{influx.url}/served", "tiny", create=True)
-    page = ServedReport(results.farm.path, store)
+    page = site_of(results, store)
     assert "no results yet" in checked(page)["notices"][0]
     run_job(results.farm, store, Feedback())
-    good, html = checked(page), page.answer("/report.html")
+    good, html = checked(page), get(page, "/report.html")
     influx.stop()
     try:
         down = checked(page)
     finally:
         influx.start()
-    assert (html.status, page.answer("/report.html")) == (200, html)
+    assert (html.status, get(page, "/report.html")) == (200, html)
     assert down["notices"][0].startswith("Not current")
     assert down["headline"] == "Alerts unknown"
     assert (checked(page)["notices"], checked(page)["version"]) == ([], good["version"])
@@ -100,16 +84,11 @@ def test_a_wrong_address_is_an_input_error(results, cli):
 
 
 def test_chromium_sees_data_and_alerts_arrive_and_keeps_its_tab(results, browser):
-    command = [sys.executable, "-m", "flightleader", "serve", results.farm.path, "--listen", "0"]
-    server = subprocess.Popen([*command, "--store", results.store.folder], stdout=subprocess.PIPE)
-    page, problems = browser.new_page(), []
-    page.set_default_timeout(90_000)
-    for event in ("pageerror", "dialog"):
-        page.on(event, lambda problem: problems.append(problem))
-    try:
-        address = server.stdout.readline().decode().split()[1]
-        assert address.startswith("http://127.0.0.1:")
-        page.goto(address)
+    with (
+        serving(results.farm.path, results.store.folder) as (server, address),
+        tab_of(browser) as page,
+    ):
+        page.goto(f"{address}#page=overview")  # a bookmark of a tab of the report
         report = page.frame_locator("iframe")
         report.locator("[data-page=about].unchosen").wait_for(state="attached")
         report.locator("nav button[value=quality]").click()
@@ -132,8 +111,3 @@ def test_chromium_sees_data_and_alerts_arrive_and_keeps_its_tab(results, browser
         server.terminate()
         page.locator("#lost").wait_for()
         assert report.locator("section:visible").count() == 1
-    finally:
-        server.kill()
-        server.communicate()
-        page.close()
-    assert problems == []

@@ -21,7 +21,7 @@ from prometheus_client import (
 
 from flightleader.base.clock import WINDOWS_PER_DAY, Span
 from flightleader.base.errors import InputError
-from flightleader.delivery.web import Response
+from flightleader.delivery.web import Request, Response
 from flightleader.schema.ledger import LEDGER
 from flightleader.store.base import Store
 
@@ -142,7 +142,8 @@ class Status:
             "messages expired unread; publish them again", extra={"topic": topic, "count": count}
         )
 
-    def answer(self, path: str) -> Response:
+    def answer(self, request: Request) -> Response:
+        path = request.path if request.method == "GET" else None
         if path == "/metrics":
             return Response(200, generate_latest(self.registry), CONTENT_TYPE_LATEST)
         checks = {"/healthz": time.monotonic() - self._alive_s < _STUCK_S, "/readyz": self.ready}

@@ -1,0 +1,1 @@
+"""What `flightleader serve` shows: a control room's screen, and each farm's report."""
