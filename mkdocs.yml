@@ -16,6 +16,7 @@ nav:
       - how-to/operate.md
       - how-to/send-data.md
       - how-to/alerts.md
+      - how-to/control-room.md
       - how-to/grafana.md
   - Explanation:
       - explanation/fatigue.md

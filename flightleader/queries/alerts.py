@@ -106,7 +106,8 @@ def _listed(farm: Farm, store: Store, rows: pl.DataFrame, now_us: int) -> list[L
 
 def open_alerts(farm: Farm, store: Store, now_us: int) -> list[ListedAlert]:
     """The firing alerts: the most severe first, and among those the newest."""
-    alerts = _listed(farm, store, store.read(ALERTS).filter(state="firing").reverse(), now_us)
+    firing = store.read(ALERTS).filter(state="firing")
+    alerts = _listed(farm, store, firing.sort("time", descending=True, maintain_order=True), now_us)
     return sorted(alerts, key=lambda alert: -URGENCY.get(alert.severity, 0))
 
 
