@@ -1,6 +1,7 @@
 import json
 from urllib.parse import parse_qs, urlsplit
 
+import polars as pl
 import pytest
 
 from flightleader.alerts.notices import notice_of
@@ -8,6 +9,7 @@ from flightleader.alerts.states import Alert, Subject
 from flightleader.base.clock import iso
 from flightleader.config.alerts import Mail, Rule
 from flightleader.delivery.forms import email, webhook_body
+from flightleader.schema.alerts import ALERTS
 from tests.alerts.receivers import Receivers
 from tests.farms import START_US, edit_yaml, row_farm
 
@@ -78,3 +80,14 @@ def test_the_sample_reaches_both_and_failures_keep_secrets(trained, tmp_path, cl
     assert "secret" not in down.out + down.err
     monkeypatch.delenv("HOOK")
     assert "HOOK" in cli("alerts", "test", farm_file).err
+
+
+def test_an_imported_alert_that_the_worker_never_raised_is_not_left_firing(room):
+    room.start({})
+    room.window("T01")
+    own = room.store.read(ALERTS)
+    room.store.upsert(ALERTS, own.with_columns(id=pl.lit("imported"), subject=pl.lit("T05")))
+    room.restart()
+    room.step()
+    states = dict(room.store.read(ALERTS).select("id", "state").rows())
+    assert states == {own["id"].item(): "firing", "imported": "resolved"}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 
 import msgspec
+import polars as pl
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -113,6 +114,14 @@ class Alerter:
                     its_state.cleared_us |= {str(each): judged_us for each in alert.subjects}
                     self._resolve(alert.id, max(now_us, alert.started_us), now_us)
 
+    def _end_strays(self, now_us: int) -> None:
+        """An import into a store in use brings firing alerts that nothing here would resolve."""
+        known = [*self._state.announced, *(each.notice.id for each in self.outbox)]
+        strays = self._store.read(ALERTS).filter(~pl.col("id").is_in(known), state="firing")
+        if not strays.is_empty():
+            ended = strays.with_columns(state=pl.lit("resolved"), resolved_ms=now_us // 1000)
+            self._store.upsert(ALERTS, ended)
+
     def _silences(self, now_us: int) -> Silences:
         """Read only if they are needed. One that can't be read silences nothing."""
 
@@ -217,6 +226,8 @@ class Alerter:
         held = [x for x in state.announced.values() if x.silenced_by or not self._is_reviewed]
         if self._is_reviewed and not held and ended == state.ended:
             return
+        if not self._is_reviewed:
+            self._end_strays(now_us)
         state.ended, self._is_reviewed = ended, True
         self._end_removed_rules(now_us)
         for notice in sorted(held, key=lambda notice: notice.part_of is not None):
