@@ -17,6 +17,7 @@ from flightleader.ledger.intervals import CALIBRATED, Weights, intervals
 
 DEMO_SEEDS = range(101, 109)  # farms like the demo's, as in a first campaign
 _INSIDE = 0.9
+_YEAR_DAYS = 365
 _MISS_COST = 2 / (1 - _INSIDE)
 # Errors come by the farm, with heavier tails than the draws have, so by the score alone only 85%
 # are inside. At this cost, five points of that weigh more than all that the score can gain.
@@ -57,12 +58,16 @@ def interval_score(rows: pl.DataFrame) -> float:
 
 
 def share_missed(rows: pl.DataFrame) -> float:
-    """For each indicator, how far the share inside is from nine in ten: the squares' sum."""
+    """How far the share inside is from nine in ten, squared, by indicator and length of record.
+
+    Pooled over all lengths, wide intervals on long records would hide narrow ones on short.
+    """
     low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
     depth = pl.min_horizontal(truth - low, high - truth) / (high - low)
     inside = (1 + (depth / _SOFT_EDGE).tanh()) / 2
     estimated = rows.filter(~pl.col("is_leader"), ~pl.col("farm").is_in(DEMO_SEEDS))
-    shares = estimated.group_by("indicator").agg(inside=inside.mean())["inside"]
+    is_short = pl.col("days") < _YEAR_DAYS
+    shares = estimated.group_by("indicator", is_short).agg(inside=inside.mean())["inside"]
     return ((shares - _INSIDE) ** 2).sum()
 
 
@@ -82,7 +87,7 @@ def main() -> None:
         [*map(scenario_of, CALIBRATION_SEEDS), *(Scenario(seed=x, raw_hours=0) for x in DEMO_SEEDS)]
     )
     weights = calibrate(found)
-    show(str(weights), scores(with_weights(found, weights)))
+    show(str(weights), scores(with_weights(found, weights), "days"))
 
 
 if __name__ == "__main__":

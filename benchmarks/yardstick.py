@@ -19,7 +19,7 @@ from flightleader.readers.farm_file import load_farm
 from flightleader.store.parquet import ParquetStore
 
 # The method is developed and its intervals are calibrated on seeds below those that score it.
-CALIBRATION_SEEDS = range(1000, 1040)
+CALIBRATION_SEEDS = range(1000, 1075)
 SCORING_SEEDS = range(6000, 6025)
 DAYS = (30, 60, 120, 365, 730)
 

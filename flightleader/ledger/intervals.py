@@ -33,6 +33,8 @@ class Weights:
     skew: float
     steady_doubt: float
     stop_doubt: float
+    # Of the Wöhler exponent. It would be 1 if the law erred alike in all windows, which it doesn't.
+    doubt_power: float
     transfer: float
     between_turbines: float
     # Slow errors that the leaders don't share show causes that SCADA can't see. Some of those last.
@@ -43,17 +45,18 @@ class Weights:
 
 
 CALIBRATED = Weights(
-    steady_scatter=0.41,
-    stop_scatter=1.01,
-    skew=1.23,
-    steady_doubt=0.35,
-    stop_doubt=0.22,
-    transfer=0.68,
-    between_turbines=0.86,
-    own_slow=0.22,
+    steady_scatter=0.43,
+    stop_scatter=1.36,
+    skew=0.7,
+    steady_doubt=1.16,
+    stop_doubt=0.51,
+    doubt_power=0.45,
+    transfer=0.56,
+    between_turbines=0.61,
+    own_slow=0.17,
     out_of_range=0.02,
-    imputed=0.36,
-    blind=2.12,
+    imputed=0.42,
+    blind=3.1,
 )
 # Of the variance of a law's error. The rest differs between turbines, as their conditions do.
 _SHARED_DOUBT = 0.5
@@ -115,7 +118,7 @@ def _drawn(
     def part(sums: Floats, normal: Floats, by_window: float, by_doubt: float) -> Floats:
         damage, squares, doubt = sums
         by_chance = np.log1p((by_window * _ratio(np.sqrt(squares), damage)) ** 2)
-        by_law = (by_doubt * wohler_m * _ratio(doubt, damage)) ** 2
+        by_law = (by_doubt * wohler_m**weights.doubt_power * _ratio(doubt, damage)) ** 2
         own, shared = by_chance + (1 - _SHARED_DOUBT) * by_law, _SHARED_DOUBT * by_law
         median = damage * np.exp(-weights.skew * by_chance / 2)
         return np.asarray(median * _factors(normal, own, shared))
