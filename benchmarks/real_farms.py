@@ -13,7 +13,7 @@ import polars as pl
 from benchmarks.yardstick import outcomes, scenario_of, scores, show
 from flightleader.demo import MACHINES, Scenario
 
-FIRST_SEED, FARMS, DAYS = 7000, 10, 60
+FIRST_SEED, FARMS, DAYS = 7000, 20, 60
 
 
 def variants_of(seed: int) -> Iterator[tuple[str, Scenario]]:

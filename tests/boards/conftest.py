@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from html.parser import HTMLParser
 
 import polars as pl
@@ -62,7 +61,7 @@ class Parsed(HTMLParser):
 def _run(farm_file):
     farm = load_farm(farm_file)
     store = open_store(farm_file.parent / "store", farm.config.name, create=True)
-    return replace(run_job(farm, store, Feedback()), store=store)
+    return run_job(farm, store, Feedback())
 
 
 @pytest.fixture(scope="session")

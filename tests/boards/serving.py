@@ -14,6 +14,7 @@ from flightleader.cli.live_farms import check_settings
 from flightleader.delivery.web import Request
 from flightleader.readers.farm_files import FarmFiles
 from flightleader.schema.alerts import ALERTS, PIPELINE
+from flightleader.store.locations import open_store
 from tests.farms import edit_yaml
 
 NAMES = ["<script>alert(1)</script>", 'a,b c=d"']
@@ -37,9 +38,13 @@ def beat(store, minutes_ago=0):
     store.upsert(PIPELINE, PIPELINE.conform(row))
 
 
+def folder_of(results):
+    return results.farm.path.with_name("store")
+
+
 def site_of(results, store=None, token=None):
     files = FarmFiles([results.farm.path], check_settings)
-    return Site(files, lambda name: store or results.store, token)
+    return Site(files, lambda name: store or open_store(folder_of(results), name), token)
 
 
 def get(site, path, **query):

@@ -115,7 +115,7 @@ def test_a_store_that_fails_makes_fresh_data_look_stale(results, monkeypatch):
         raise OSError("The disk is gone.")
 
     set_clock(monkeypatch, END)
-    page = site_of(results)
+    page = site_of(results, results.store)
     assert screen(page)[1]["A"][0] == "producing"
     monkeypatch.setattr(results.store, "read", fail)
     text, tiles = screen(page)

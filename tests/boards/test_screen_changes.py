@@ -17,6 +17,7 @@ from tests.boards.serving import (
     TOKEN,
     add_rule,
     beat,
+    folder_of,
     raise_alert,
     serving,
     site_of,
@@ -52,7 +53,7 @@ def acknowledged(results):
 
 
 def test_only_the_page_itself_with_the_token_may_change_anything(results):
-    page, before = site_of(results, token=TOKEN), stored_files(results.store.folder)
+    page, before = site_of(results, token=TOKEN), stored_files(folder_of(results))
     for headers, cause in (
         ({}, "token is wrong"),
         (OWN | {TOKEN_HEADER: TOKEN[:-1]}, "token is wrong"),
@@ -66,7 +67,7 @@ def test_only_the_page_itself_with_the_token_may_change_anything(results):
     status, text = post(site_of(results), SILENCE, OWN | {TOKEN_HEADER: ""})
     assert (status, "read-only" in text) == (403, True)
     assert page.answer(Request("GET", "/change", SILENCE, OWN)).status == 404
-    assert stored_files(results.store.folder) == before
+    assert stored_files(folder_of(results)) == before
 
     behind_proxy = OWN | {"host": "127.0.0.1:8050", "x-forwarded-host": OWN["host"]}
     for headers in (OWN, behind_proxy, {TOKEN_HEADER: TOKEN}):
@@ -75,7 +76,7 @@ def test_only_the_page_itself_with_the_token_may_change_anything(results):
 
 
 def test_a_wrong_request_is_told_why_and_changes_nothing(results):
-    page, before = site_of(results, token=TOKEN), stored_files(results.store.folder)
+    page, before = site_of(results, token=TOKEN), stored_files(folder_of(results))
     acknowledge = {"change": "acknowledge", "farm": FARM, "by": "Shift 1"}
     for change, cause in (
         (b"\xff{", "can't be read"),
@@ -94,12 +95,12 @@ def test_a_wrong_request_is_told_why_and_changes_nothing(results):
     ):
         status, text = post(page, change)
         assert (status, cause in text) == (400, True), text
-    assert stored_files(results.store.folder) == before
+    assert stored_files(folder_of(results)) == before
 
 
 def test_a_short_token_is_refused_at_the_start(results, cli, monkeypatch):
     monkeypatch.setenv(TOKEN_VARIABLE, "secret")
-    outcome = cli("serve", results.farm.path, "--store", results.store.folder)
+    outcome = cli("serve", results.farm.path, "--store", folder_of(results))
     assert (outcome.status, "needs 16 or more" in outcome.err) == (2, True)
 
 
@@ -116,7 +117,7 @@ def test_a_shift_acknowledges_and_silences_in_chromium(results, browser, tmp_pat
     farms, draft = tmp_path / "farms", tmp_path / "draft"
     shutil.copytree(tmp_path, farms / "first", ignore=lambda *_: ["store", "farms"])
     with (
-        serving(farms, results.store.folder, TOKEN) as (server, address),
+        serving(farms, folder_of(results), TOKEN) as (server, address),
         tab_of(browser, viewport={"width": width, "height": height}) as page,
     ):
         page.goto(address)

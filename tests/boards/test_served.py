@@ -10,7 +10,7 @@ from flightleader.base.feedback import Feedback
 from flightleader.boards.served import watched
 from flightleader.pipeline.state import read_state, write_state
 from flightleader.store.locations import open_store
-from tests.boards.serving import NAMES, beat, get, raise_alert, serving, site_of, tab_of
+from tests.boards.serving import NAMES, beat, folder_of, get, raise_alert, serving, site_of, tab_of
 from tests.farms import stored_files
 
 
@@ -28,11 +28,11 @@ def results(one_window):
 def test_it_draws_only_after_a_change_and_writes_nothing(results, monkeypatch):
     drawings, draw = [], watched.render_report
     monkeypatch.setattr(watched, "render_report", lambda it: drawings.append(it) or draw(it))
-    page, before = site_of(results), stored_files(results.store.folder)
+    page, before = site_of(results), stored_files(folder_of(results))
     assert get(page, "/report.html").status == 503
     first = checked(page)
     assert (checked(page)["version"], first["notices"], len(drawings)) == (first["version"], [], 1)
-    assert stored_files(results.store.folder) == before
+    assert stored_files(folder_of(results)) == before
     raise_alert(results.store, NAMES[0])
     assert (checked(page)["version"] != first["version"], len(drawings)) == (True, 2)
     assert get(page, "/store.json").status == 404
@@ -79,13 +79,13 @@ def test_the_page_outlasts_an_outage_of_influxdb(results, influx):
 
 
 def test_a_wrong_address_is_an_input_error(results, cli):
-    outcome = cli("serve", results.farm.path, "--store", results.store.folder, "--listen", "here")
+    outcome = cli("serve", results.farm.path, "--store", folder_of(results), "--listen", "here")
     assert (outcome.status, "--listen: 'here' is no address" in outcome.err) == (2, True)
 
 
 def test_chromium_sees_data_and_alerts_arrive_and_keeps_its_tab(results, browser):
     with (
-        serving(results.farm.path, results.store.folder) as (server, address),
+        serving(results.farm.path, folder_of(results)) as (server, address),
         tab_of(browser) as page,
     ):
         page.goto(f"{address}#page=overview")  # a bookmark of a tab of the report
@@ -96,7 +96,7 @@ def test_chromium_sees_data_and_alerts_arrive_and_keeps_its_tab(results, browser
         scada = results.farm.path.with_name("scada.csv")
         rows = scada.read_text().splitlines(keepends=True)
         scada.write_text("".join(rows + [row.replace("00:00:00", "00:10:00") for row in rows[1:]]))
-        run_job(results.farm, results.store, Feedback())
+        run_job(results.farm, open_store(folder_of(results), "tiny"), Feedback())
         for name in NAMES:
             raise_alert(results.store, name)
         report.get_by_text("to 2025-01-01 00:20 UTC").first.wait_for()

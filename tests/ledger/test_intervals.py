@@ -1,3 +1,5 @@
+from dataclasses import fields
+
 import numpy as np
 import polars as pl
 import pytest
@@ -6,7 +8,7 @@ from flightleader.ledger.intervals import Weights, intervals
 from flightleader.models.bundle import GaugeScreen, IndicatorModel, Scatter, Transfer
 from flightleader.schema.ledger import DAILY
 
-AS_TOLD = Weights(*[1.0] * 11)
+AS_TOLD = Weights(*[1.0] * len(fields(Weights)))
 
 
 def bounds(damage, scatter=(0, 0, 0), transfer=(), **columns):
