@@ -1,4 +1,4 @@
-"""Time and memory of `flightleader run`: python -m benchmarks.main_job [FARM.yaml]
+"""Time and memory of `run`, `export` and `import`: python -m benchmarks.main_job [FARM.yaml]
 
 The simulated 80-turbine farm repeats one tenth of a year, under a model trained on that tenth.
 """
@@ -48,6 +48,11 @@ def main() -> None:
             shutil.copytree(root / "trained/blobs", folder / "store/blobs", ignore=blobs)
             usage = flightleader("run", folder / "farm.yaml", "--store", folder / "store")
             print(f"80 turbines, {repeats * TENTH_DAYS} days: {usage}", flush=True)
+            farm, archive = folder / "farm.yaml", folder / "backup.zip"
+            usage = flightleader("export", farm, "--store", folder / "store", "--to", archive)
+            print(f"  export, {archive.stat().st_size / 1e6:.0f} MB of archive: {usage}")
+            usage = flightleader("import", farm, archive, "--store", folder / "restored")
+            print(f"  import: {usage}", flush=True)
 
 
 if __name__ == "__main__":
