@@ -114,7 +114,9 @@ def read_scada_signals(
     own = {"columns": keys, "tags": named} if scada.tags else {"columns": keys | named}
     source = scada.model_copy(update=own | {"ignore_columns": ["*"]})
     quiet = Feedback() if scada.tags else feedback  # the other signals' tags are no news
-    reader = SourceReader(_with_scada(farm, source), "scada", _wanted(health.units), quiet)
+    reader = SourceReader(
+        _with_scada(farm, source), "scada", _wanted(health.units), quiet, needs_rows=False
+    )
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         present = [(name, unit) for name, unit in health.units.items() if name in cells.places]

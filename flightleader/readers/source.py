@@ -46,6 +46,7 @@ class SourceReader:
         feedback: Feedback,
         likely: Sequence[str] = (),
         spoken_for: Sequence[str] = (),
+        needs_rows: bool = True,  # not a second pass, for columns that a file may well lack
     ) -> None:
         self.farm, self.section, self.feedback = farm, section, feedback
         self.source: Source = getattr(farm.config.inputs, section)
@@ -62,7 +63,7 @@ class SourceReader:
         self._met: set[str] = set()
         self._absent_tags = {each.column for each in self._tags.values()}
         self._strangers: dict[str, str] = {}
-        self._rows_placed = 0
+        self._rows_placed, self._needs_rows = 0, needs_rows
 
     def read(
         self, title: str, paths: Sequence[Path] | None, read: Callable[[Cells], Iterator[Item]]
@@ -87,7 +88,7 @@ class SourceReader:
                     yield item
                     advance(max(0, table.content.share_read - shown) * table.content.size_bytes)
                     shown = max(shown, table.content.share_read)
-                if self._rows_placed == rows_before:
+                if self._needs_rows and self._rows_placed == rows_before:
                     self.feedback.warn(f"{table.label}: has no rows for this farm.")
                 self._note_columns(cells)
 

@@ -114,6 +114,7 @@ def test_the_demo_runs_and_spares_other_files(cli, tmp_path):
     outcome = cli("demo", "--out", tmp_path / "demo", "--days", 3)
     assert outcome.status == 0
     assert "T12" in outcome.out
+    assert "scada.parquet" not in outcome.err  # a sound file, though it has no slow signal
     assert "Against the simulated truth" in outcome.out
     assert str(tmp_path / "demo/store/report.html") in outcome.out
     assert cli("demo", "--out", tmp_path).status == 2
