@@ -2,7 +2,10 @@ SHELL := bash
 .SHELLFLAGS := -o pipefail -c
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
+# Tests run side by side, where BLAS's waiting threads only take cores from the others. They also
+# start many processes, and without stored bytecode each would compile the package again.
+TEST_ENV := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
+PYTEST := $(TEST_ENV) $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt -e
 BRIEFLY := | awk '/^(Collecting|Installing collected)/ { print $$1, $$2; fflush() }'
 
