@@ -19,8 +19,8 @@ DEMO_SEEDS = range(101, 109)  # farms like the demo's, as in a first campaign
 _INSIDE = 0.9
 _YEAR_DAYS = 365
 _MISS_COST = 2 / (1 - _INSIDE)
-# Errors come by the farm, with heavier tails than the draws have, so by the score alone only 85%
-# are inside. At this cost, five points of that weigh more than all that the score can gain.
+# Errors come by the farm, with heavier tails than the draws have, so by the score alone too few
+# are inside. At this cost, five points too few weigh more than all that the score can gain.
 _SHARE_COST = 100
 _SOFT_EDGE = 0.02  # of an interval's width; makes the share inside a smooth function of the weights
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
+from time import time_ns
 from typing import NamedTuple
 
 WINDOW_S = 600
@@ -98,3 +99,7 @@ def stretches(span: Span, now_us: int) -> list[Span]:
     recent_us = (now_us - 1) // DAY_US * DAY_US - DAY_US
     sides = Span(span.start_us, recent_us), Span(recent_us, span.end_us)
     return [part for side in sides for part in side.within(span).by_month()]
+
+
+def now_us() -> int:
+    return time_ns() // 1000

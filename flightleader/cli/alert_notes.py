@@ -2,7 +2,6 @@
 
 import getpass
 import re
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from flightleader.alerts.silences import Remark, Silence
+from flightleader.base import clock
 from flightleader.base.clock import ALL_TIME, DAY_US, HOUR_US, Span, iso, to_datetime, to_us
 from flightleader.base.errors import InputError
 from flightleader.cli.options import FarmFile, OnlyTurbine, Since, StoreLocation, Until, open_farm
@@ -27,17 +27,13 @@ _UNIT_US = {"s": 10**6, "m": 60 * 10**6, "h": HOUR_US, "d": DAY_US}
 _SILENCE_COLUMNS = ("id", "state", "turbines", "rule", "start", "end", "by", "note")
 
 
-def _now_us() -> int:
-    return time.time_ns() // 1000
-
-
 def _said(by: str | None, note: str) -> Remark:
     if by is None:
         with suppress(KeyError, OSError):  # a container's user may have no name
             by = getpass.getuser()
     if by is None:
         raise InputError("Your login has no name. Give yours with --by.")
-    return alert_notes.remark(by, note, _now_us())
+    return alert_notes.remark(by, note, clock.now_us())
 
 
 def _duration_us(text: str) -> int:
@@ -82,7 +78,7 @@ def _print_alerts(alerts: Sequence[ListedAlert], as_json: bool, as_csv: bool) ->
 
 
 def _print_silences(silences: Sequence[Silence], as_json: bool, as_csv: bool) -> None:
-    now_us, rows = _now_us(), list[dict[str, Any]]()
+    now_us, rows = clock.now_us(), list[dict[str, Any]]()
     for each in silences:
         state = "planned" if now_us < to_us(each.start) else "active"
         state = "lifted" if each.lifted else "ended" if now_us >= to_us(each.end) else state
@@ -118,7 +114,7 @@ def list_alerts(
     as_csv: AsCsv = False,
 ) -> None:
     farm, opened = open_farm(farm_file, store)
-    alerts = chosen_alerts(farm, opened, turbine, rule, _period(since, until), _now_us())
+    alerts = chosen_alerts(farm, opened, turbine, rule, _period(since, until), clock.now_us())
     _print_alerts(alerts, as_json, as_csv)
 
 
@@ -142,7 +138,7 @@ def acknowledge(
     if not (alert_id or turbine or rule or period):
         raise InputError("Say which alerts, with --id, --turbine, --rule, --from or --to.")
     farm, opened = open_farm(farm_file, store)
-    alerts = alerts_to_acknowledge(farm, opened, alert_id, turbine, rule, period, _now_us())
+    alerts = alerts_to_acknowledge(farm, opened, alert_id, turbine, rule, period, clock.now_us())
     if not alerts:
         raise InputError(
             "No alert matches. `flightleader alerts list` shows those that fire, and with --from "
@@ -191,7 +187,7 @@ def list_silences(
     as_csv: AsCsv = False,
 ) -> None:
     _, opened = open_farm(farm_file, store)
-    span = chosen_span(since, None, Span(_now_us(), ALL_TIME.end_us))
+    span = chosen_span(since, None, Span(clock.now_us(), ALL_TIME.end_us))
     _print_silences(alert_notes.read_silences(opened, span.start_us), as_json, as_csv)
 
 

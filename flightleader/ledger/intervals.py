@@ -33,7 +33,7 @@ class Weights:
     skew: float
     steady_doubt: float
     stop_doubt: float
-    # Of the Wöhler exponent. It would be 1 if the law erred alike in all windows, which it doesn't.
+    # Of the Wöhler exponent. It would be 1 for an error that is alike in all windows.
     doubt_power: float
     transfer: float
     between_turbines: float

@@ -9,9 +9,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from flightleader.alerts.silences import Remark
-from flightleader.base.clock import ALL_TIME, HOUR_US, Span, to_us
+from flightleader.base.clock import ALL_TIME, HOUR_US, Span, now_us, to_us
 from flightleader.base.errors import InputError
-from flightleader.boards.served.watched import WatchedFarm, cause_of, now_us
+from flightleader.boards.served.watched import WatchedFarm, cause_of
 from flightleader.boards.wording import counted, moment
 from flightleader.delivery.web import Request, Response
 from flightleader.pipeline import alert_notes

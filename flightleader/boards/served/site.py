@@ -5,12 +5,13 @@ import threading
 import time
 from collections.abc import Callable
 
+from flightleader.base.clock import now_us
 from flightleader.base.errors import InputError
 from flightleader.base.wording import quoted
 from flightleader.boards.served.changes import answer_change
 from flightleader.boards.served.screen import render_farms, render_screen
 from flightleader.boards.served.strip import status
-from flightleader.boards.served.watched import Seen, WatchedFarm, cause_of, now_us
+from flightleader.boards.served.watched import Seen, WatchedFarm, cause_of
 from flightleader.boards.shell import render_template
 from flightleader.delivery.web import Request, Response
 from flightleader.readers.farm_files import FarmFiles

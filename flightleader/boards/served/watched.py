@@ -1,7 +1,6 @@
 """One farm's store, looked at again and again, so that requests are answered from memory."""
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from hashlib import sha256
 from typing import Generic, TypeVar
 
 from flightleader.alerts.silences import Silence
-from flightleader.base.clock import DAY_US, Span
+from flightleader.base.clock import DAY_US, Span, now_us
 from flightleader.base.errors import InputError
 from flightleader.base.feedback import Feedback
 from flightleader.boards.report import render_report
@@ -32,10 +31,6 @@ Value = TypeVar("Value")
 
 SILENT_MINUTES = 5  # a worker writes a sign of life each minute
 _OVERDUE_US = 60 * 10**6  # a store that hangs must not look like one with nothing new
-
-
-def now_us() -> int:
-    return time.time_ns() // 1000
 
 
 def cause_of(error: Exception) -> str:
