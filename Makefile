@@ -1,6 +1,9 @@
 SHELL := bash
 .SHELLFLAGS := -o pipefail -c
-PYTHON ?= python3
+# The system's build of the same Python version, if it can make environments. It is compiled with
+# optimisations that pyenv's builds lack, and runs the tests a tenth faster.
+SYSTEM_PYTHON = /usr/bin/$(shell python3 -c 'import sys; print("python%d.%d" % sys.version_info[:2])')
+PYTHON ?= $(shell $(SYSTEM_PYTHON) -c 'import ensurepip' 2>/dev/null && echo $(SYSTEM_PYTHON) || echo python3)
 BIN := .venv/bin
 # Tests run side by side, where the libraries' waiting threads only take cores from the others. They
 # also start many processes, and without stored bytecode each would compile the package again.
@@ -9,6 +12,8 @@ TEST_ENV := POLARS_MAX_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHON
 TEST_ENV += MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=16777216
 PYTEST := $(TEST_ENV) $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 INSTALL = $(BIN)/python -m pip install --disable-pip-version-check $(PIP_FLAGS) -c constraints.txt -e
+# The pip that comes with Python 3.11 takes twice as long to choose the packages as a current one.
+VENV = test -x $(BIN)/python || $(PYTHON) -m venv --upgrade-deps .venv
 BRIEFLY := | awk '/^(Collecting|Installing collected)/ { print $$1, $$2; fflush() }'
 
 .PHONY: install docs demo live lint test pytest test-stack system-packages
@@ -16,12 +21,12 @@ BRIEFLY := | awk '/^(Collecting|Installing collected)/ { print $$1, $$2; fflush(
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(VENV)
 	$(INSTALL) . $(BRIEFLY)
 	touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(VENV)
 	$(INSTALL) '.[dev]' $(BRIEFLY)
 	touch .venv/.installed $@
 
@@ -45,9 +50,9 @@ system-packages:
 	bash stack/system-packages.sh
 
 # The tests compile the few modules that they use, which is quicker than pip compiling them all.
-test: PIP_FLAGS := --no-compile
 # Linting fills the core that is idle while the servers start.
-test: .venv/.installed-dev system-packages
+test:
+	$(MAKE) --no-print-directory -j2 PIP_FLAGS=--no-compile .venv/.installed-dev system-packages
 	$(MAKE) --no-print-directory -j2 lint pytest
 
 pytest:

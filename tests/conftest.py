@@ -33,10 +33,16 @@ def lives_known():
     return partial(patch.object, remaining, "WIDEST_KNOWN", math.inf)
 
 
+@pytest.fixture(scope="session")
+def coarse_fits():
+    """A context for tests of what happens around a training, and not of its accuracy."""
+    return partial(patch, "flightleader.training.indicator.THOROUGH", QUICK)
+
+
 @pytest.fixture
-def quick_training(monkeypatch):
-    """Coarse fits, for tests of what happens around a training and not of its accuracy."""
-    monkeypatch.setattr("flightleader.training.indicator.THOROUGH", QUICK)
+def quick_training(coarse_fits):
+    with coarse_fits():
+        yield
 
 
 @pytest.fixture(scope="session")

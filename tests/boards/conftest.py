@@ -70,9 +70,10 @@ def parsed():
 
 
 @pytest.fixture(scope="session")
-def trained(tmp_path_factory):
+def trained(tmp_path_factory, coarse_fits):
     simulated = demo.simulate(demo.Scenario(rows=2, columns=2, days=8, raw_hours=0))
-    return _run(demo.write_farm(simulated, tmp_path_factory.mktemp("trained")))
+    with coarse_fits():
+        return _run(demo.write_farm(simulated, tmp_path_factory.mktemp("trained")))
 
 
 @pytest.fixture

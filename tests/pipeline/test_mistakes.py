@@ -61,6 +61,7 @@ def test_recalibrated_dels_show_until_the_model_follows(small):
     assert small.t02(small.ask())[0] == pytest.approx(1.3**4, rel=0.3)
 
 
+@pytest.mark.usefixtures("quick_training")
 def test_imported_dels_are_not_relabelled_with_another_exponent(small):
     small.ask()
     edit_yaml(small.file, indicators={"tower_fa": {"wohler_m": 5}})

@@ -101,8 +101,15 @@ def test_stopping_at_any_write_and_repeating(trained, tmp_path_factory, writes):
     assert stored_files(folder) == stored_files(trained.folder)
 
 
-def test_a_killed_process_repeated_gives_the_same_store_and_model(trained, tmp_path):
-    command = [sys.executable, "-m", "flightleader", "run", trained.farm_file, "--store", tmp_path]
+ON_ONE_CORE = """
+from flightleader.base import cores
+cores.cores = lambda: 1
+import flightleader.__main__
+"""
+
+
+def test_a_killed_process_on_one_core_repeated_gives_the_same_store_and_model(trained, tmp_path):
+    command = [sys.executable, "-c", ON_ONE_CORE, "run", trained.farm_file, "--store", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not (tmp_path / "windows").exists():
             time.sleep(0.002)
@@ -169,10 +176,7 @@ def test_a_second_writer_is_refused(copy, cli):
 @pytest.mark.parametrize("count", [1, 5])
 def test_the_number_of_cores_changes_no_bit(trained, tmp_path, monkeypatch, count):
     monkeypatch.setattr(cores, "cores", lambda: count)
-    store = ParquetStore(tmp_path, "demo", create=True)
-    if count > 1:  # training again once is enough
-        promote(store, trained.bundle)
-    run_job(trained.farm, store, Feedback())
+    run_job(trained.farm, store_with_model(trained, tmp_path), Feedback())
     assert stored_files(tmp_path) == stored_files(trained.folder)
 
 

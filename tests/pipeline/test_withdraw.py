@@ -46,6 +46,7 @@ def assert_same(answers, expected):
         assert_frame_equal(*frames, rel_tol=1e-9)
 
 
+@pytest.mark.usefixtures("quick_training")
 def test_a_week_that_the_model_learned_from(copy, trained, cli, tmp_path):
     def outside(rows):
         first, last = datetime(2025, 1, 29, tzinfo=UTC), datetime(2025, 2, 5, tzinfo=UTC)

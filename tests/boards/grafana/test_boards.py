@@ -111,7 +111,7 @@ class Shown:
 
 
 @pytest.fixture(scope="module")
-def shown(influx, tmp_path_factory, lives_known):
+def shown(influx, tmp_path_factory, lives_known, coarse_fits):
     """The demo farm up to today, with awkward names, a design, an open event and an alert."""
     folder, days = tmp_path_factory.mktemp("boards"), 42
     today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
@@ -140,7 +140,7 @@ def shown(influx, tmp_path_factory, lives_known):
     )
     farm, url = load_farm(farm_file), f"{influx.url}/boards"
     store = open_store(url, farm.config.name, create=True)
-    with lives_known():
+    with lives_known(), coarse_fits():
         results = run_uncached(farm, store)
     alerts = {"time": today, "rule": "overload", "subject": [ODD, LEADER], "turbine": [ODD, LEADER]}
     store.upsert(ALERTS, ALERTS.conform(pl.DataFrame(alerts | {"state": ["firing", "resolved"]})))
