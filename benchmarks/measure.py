@@ -4,10 +4,10 @@ import io
 import os
 import subprocess
 import sys
-import tarfile
 import time
 from pathlib import Path
 from typing import NamedTuple
+from zipfile import ZipFile
 
 HERE = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "54fbd2d"
@@ -42,9 +42,9 @@ def flightleader(*arguments: object, tree: Path = HERE) -> Usage:
 
 def first_release(folder: Path) -> Path:
     """Its source, from this repository's history. It runs on the libraries that are installed."""
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "flightleader"], cwd=HERE)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
+    command = ["git", "archive", "--format=zip", FIRST_RELEASE, "flightleader"]
+    with ZipFile(io.BytesIO(subprocess.check_output(command, cwd=HERE))) as files:
+        files.extractall(folder)
     for tree in (folder, HERE):
         python("-m", "compileall", "-q", "flightleader", tree=tree)
     return folder
