@@ -19,7 +19,6 @@ from flightleader.views.damage import damage_view
 from flightleader.views.quality import warn_of_failing_signals
 from flightleader.views.records import read_events
 from flightleader.views.results import Results, read_results
-from flightleader.views.timing import timing_diagnostics
 
 _REPORTED = ".reported"  # holds a fingerprint of what the report was made from
 
@@ -36,7 +35,6 @@ def run_job(
         cached = run_files(farm, store, feedback, reimport, drop_history)
         data_range = read_state(store).data_range
         warn_of_failing_signals(cached, data_range, feedback)
-        feedback.warn(*timing_diagnostics(farm, cached, data_range))
         read_events(farm, cached, feedback)
         return damage_view(farm, cached, feedback).detail
 

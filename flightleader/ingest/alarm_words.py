@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import get_args
 
@@ -14,7 +14,7 @@ from flightleader.core.wording import quote_list
 from flightleader.ingest.cells import Cells
 from flightleader.ingest.columns import Wanted
 from flightleader.ingest.table import LINE
-from flightleader.ingest.vocabulary import translate, users_meaning
+from flightleader.ingest.vocabulary import meanings_of, translate, users_meaning
 
 WORD_COLUMNS = {
     "category": Wanted(
@@ -55,13 +55,6 @@ _FAULT_OF = re.compile(r"fault[_ -](.+)", re.IGNORECASE)
 def plain_word(word: str) -> str:
     """Return the word in lower case, with one space in place of any punctuation."""
     return re.sub(r"[\W_]+", " ", unicodedata.normalize("NFKC", word).casefold()).strip()
-
-
-def _translate(words: pl.Series, meaning: Callable[[str], str | None]) -> pl.Series:
-    meanings = {word: meaning(word) for word in words.drop_nulls().unique()}
-    if not any(meanings.values()):
-        return pl.repeat(None, len(words), dtype=pl.String, eager=True)
-    return words.replace_strict(meanings, default=None, return_dtype=pl.String)
 
 
 def _system(word: str) -> str | None:
@@ -129,17 +122,17 @@ def log_categories(cells: Cells, chunk: pl.DataFrame, own: Mapping[str, str]) ->
 
     blank = pl.repeat(None, chunk.height, dtype=pl.String, eager=True)
     words = {n: cells.text(chunk, n) if n in cells.places else blank for n in WORD_COLUMNS}
-    meant = pl.DataFrame({name: _translate(words[name], category) for name in WORD_COLUMNS})
+    meant = pl.DataFrame({name: meanings_of(words[name], category) for name in WORD_COLUMNS})
     contract = words["service_contract_category"]
     found = meant.select(
         category=pl.coalesce(
             "category",
             pl.when(pl.col("status").fill_null("fault") == "fault").then(
-                _translate(contract, users)
+                meanings_of(contract, users)
             ),
             _greenbyte(pl.col("status"), pl.col("iec_category"), pl.lit(contract)),
         ),
-        system=_translate(words["category"], _system),
+        system=meanings_of(words["category"], _system),
     )
     unread = words["category"].is_not_null() & found["category"].is_null()
     if unread.any():

@@ -101,13 +101,13 @@ def _read_log(reader: SourceReader, source: AlarmSource, cells: Cells) -> Iterat
     )
     for chunk in cells.chunks():
         rows = periods.read(chunk).with_columns(
-            identifiers(cells, chunk, "code"), *log_categories(cells, chunk, source.categories)
+            identifiers(cells.text(chunk, "code")), *log_categories(cells, chunk, source.categories)
         )
         rows = rows.with_columns(
             cells.text(chunk, name) for name in ("message", "system") if name in cells.places
         )
         if "status" in cells.places and "end" not in cells.places:
-            named = rows.with_columns(identifiers(cells, chunk, "status"))
+            named = rows.with_columns(identifiers(cells.text(chunk, "status")))
             state = log_states(cells, named, source)
             rows = rows.with_columns(raised=state == "raised").filter(
                 state.ne_missing("acknowledged")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
@@ -68,10 +68,10 @@ class Cells:
             self.table, {"time": own} | places, form, self.columns.setting, self._feedback
         )
 
-    def ends_period(self, by_default: bool = False) -> bool:
+    def ends_period(self) -> bool:
         """Return whether a timestamp ends its row's period, by the settings or else by the file."""
         stamp = getattr(self._form, "stamp", None) or self.table.header.stated.get("stamp")
-        return stamp.lower() == "end" if stamp else by_default
+        return (stamp or "").lower() == "end"
 
     def chunks(self, numbers_are_bare: bool = True) -> Iterator[pl.DataFrame]:
         """Yield the table's raw chunks, to be passed to `numbers` and `text`.
@@ -85,6 +85,29 @@ class Cells:
                 chunk = self._without_units(chunk, name)
             self._numbers.find_decimal_separator(chunk, number_places if numbers_are_bare else [])
             yield chunk
+
+    def timed_rows(
+        self,
+        turbines: Callable[["Cells", pl.DataFrame], pl.Series] | None = None,
+        words: Sequence[str] = (),
+        time: str = "time",
+        any_year: bool = False,
+    ) -> Iterator[pl.DataFrame]:
+        """Yield chunks of LINE, the numbers, the columns `words`, `turbine`, and `time` in UTC.
+
+        `turbines` tells each row's turbine, unless the table is about the site. Rows with neither
+        a value nor a time are dropped. With `any_year`, so are those before 1980.
+        """
+        times, words = self.times(time), [name for name in words if name in self.places]
+        for chunk in self.chunks():
+            rows = self.numbers(chunk).with_columns(self.text(chunk, name) for name in words)
+            is_empty = rows.select(pl.all_horizontal(pl.exclude(LINE, "tag", "code").is_null()))
+            rows = rows.with_columns(turbine=turbines(self, chunk) if turbines else pl.lit("site"))
+            # Each tag passes through the hour that daylight saving repeats by itself.
+            series = rows["turbine"] + rows["tag"] if "tag" in words else rows["turbine"]
+            moments = times.read(chunk, series, is_empty.to_series(), self.ends_period(), any_year)
+            is_kept = moments.is_not_null() | ~(is_empty.to_series() | any_year)
+            yield rows.with_columns(time=moments, series=series).filter(is_kept)
 
     def _without_units(self, chunk: pl.DataFrame, name: str) -> pl.DataFrame:
         """Return the chunk with a unit that the cells repeat, as in `8.2 m/s`, as the column's."""
@@ -128,9 +151,12 @@ class Cells:
             self._feedback.warn(Diagnostic(Code.UNIT_AS_STATED, message, place=where))
         return 1.0 if factor is None else factor
 
-    def number(self, chunk: pl.DataFrame, name: str) -> pl.Series:
-        """Return a column of the chunk as floats in our unit, with null for an empty cell."""
-        place, factor = self.places[name], self._factor(name)
+    def number(self, chunk: pl.DataFrame, name: str, factor: float | None = None) -> pl.Series:
+        """Return a column of the chunk as floats, with null for an empty cell.
+
+        They are in our unit, or multiplied by `factor` if that is given.
+        """
+        place, factor = self.places[name], factor or self._factor(name)
         title, values = self.table.header.names[place], self._numbers.read(chunk, place).alias(name)
         if self._finds_fills and name != "time" and (fills := fill_values(values)):
             is_fill = values.is_in(fills).fill_null(False)
@@ -154,7 +180,7 @@ class Cells:
     def numbers(self, chunk: pl.DataFrame) -> pl.DataFrame:
         """Return a frame of LINE and every numeric column of the chunk, in our units."""
         rows = pl.DataFrame([chunk[LINE], *(self.number(chunk, n) for n in self.number_names)])
-        if not self._finds_fills or not (is_fill := rows_of_zeros(rows.drop(LINE))).any():
+        if not self._finds_fills or not (is_fill := rows_of_zeros(rows)).any():
             return rows
         finding = "rows hold nothing but zeros, a logger's placeholder, and count as empty"
         self.table.tally(finding, chunk[LINE].filter(is_fill))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from flightleader.core.arrays import Floats
+from flightleader.core.clock import HOUR_US
 from flightleader.core.diagnostics import Code, Diagnostic
 from flightleader.core.errors import FileError, InputError, SettingsError
 from flightleader.core.feedback import Feedback
@@ -20,13 +21,13 @@ from flightleader.ingest.columns import ColumnMap
 from flightleader.ingest.files import find_files
 from flightleader.ingest.formats import read_tables
 from flightleader.ingest.names import TIME_COLUMNS
-from flightleader.ingest.table import FileTable
+from flightleader.ingest.table import LINE, FileTable
+from flightleader.ingest.window_starts import period_start, usual_step_us
 from flightleader.ingest.yaml_file import YamlFile, read_yaml, validate_yaml
 
 _WIND, _WAVE, _SETTING = "wind_speed_mean", "wave_height_m", "weather."
 _WANTED = {name: weather.WEATHER_COLUMNS[name] for name in (*TIME_COLUMNS, _WIND, _WAVE)}
 _WANTED[_WIND] = replace(_WANTED[_WIND], aliases=(*_WANTED[_WIND].aliases, "WSPD"))
-_HOUR_US = 3_600_000_000
 _JITTER_US = 60_000_000
 _LONGEST_STEP_H = 3
 WHAT_TO_SUPPLY = (
@@ -56,15 +57,19 @@ def _rows(path: Path, source: WeatherSource, feedback: Feedback) -> Iterator[pl.
         cells = Cells(table, columns, source, feedback)
         for name in ("time", _WIND, *source.columns):
             cells.require(name)
-        for rows in weather.site_rows(cells):
-            yield rows.select(*cells.number_names, time_us=pl.col("time").to_physical())
+        for timed in cells.timed_rows():
+            table.tally(
+                "rows without a time are left out", timed[LINE].filter(timed["time"].is_null())
+            )
+            rows = weather.possible_weather(table, timed.drop_nulls("time"))
+            starts = period_start(usual_step_us(rows["time"]), cells.ends_period())
+            yield rows.select(*cells.number_names, time_us=starts.to_physical())
 
     return read_tables(path, source, columns.knows(), _SETTING, read, feedback)
 
 
 def _step_h(hours: pl.Series) -> int:
-    steps = np.diff(hours.to_numpy())
-    return int(np.quantile(steps, 0.25, method="lower")) if len(steps) else 1
+    return max(usual_step_us(hours * HOUR_US) // HOUR_US, 1)
 
 
 def _hourly(rows: pl.DataFrame, name: str, first_hour: int, length: int, label: str) -> Floats:
@@ -96,7 +101,7 @@ def read_series(paths: Sequence[Path], source: WeatherSource, feedback: Feedback
     if repeats := rows.height - rows["time_us"].n_unique():
         message = f"{repeats:,} times come again with other values, and are averaged."
         feedback.warn(Diagnostic(Code.CONFLICTING_ROWS, message, place=label))
-    hour = ((pl.col("time_us") + _JITTER_US) // _HOUR_US).alias("hour")
+    hour = ((pl.col("time_us") + _JITTER_US) // HOUR_US).alias("hour")
     rows = rows.group_by(hour).agg(pl.exclude("time_us").mean()).sort("hour")
     first_hour = rows["hour"][0]
     length = rows["hour"][-1] - first_hour + min(_step_h(rows["hour"]), _LONGEST_STEP_H)

@@ -1,5 +1,7 @@
 """Parses the many spellings of a date and time."""
 
+import re
+
 import polars as pl
 
 _MONTHS = {
@@ -37,9 +39,17 @@ _TIMESTAMP = (
     rf"\s*(?<zone>{'|'.join(_ZONE_HOURS)})?"
     r"\s*(?:(?<sign>[+-])(?<zone_hour>\d{1,2}):?(?<zone_minute>\d{2})?)?$"
 )
-ISO_FORMATS = tuple(
-    f"%Y-%m-%d{between}%H:%M:%S%.f{zone}" for between in "T " for zone in ("", "Z", "%:z")
-)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d(:\d\d)?(?:\.\d+)?(Z|[+-]\d\d:\d\d)?")
+
+
+def iso_times(text: pl.Series) -> pl.Series | None:
+    """Return the times if all are in the first one's form of ISO 8601, which is quick to read."""
+    if not (form := _ISO.fullmatch(str(text.first(ignore_nulls=True)))):
+        return None
+    layout = f"%Y-%m-%d{form[1]}%H:%M{':%S%.f' if form[2] else ''}{'%#z' if form[3] else ''}"
+    moments = text.str.to_datetime(layout, strict=False, time_unit="us")
+    # %Y also takes two digits, which would be a day.
+    return moments if moments.count() == text.count() and (moments.dt.year() > 99).all() else None
 
 
 def date_parts(text: pl.Series) -> pl.DataFrame:

@@ -1,11 +1,17 @@
-"""Reads CSV, TSV and columns set apart by spaces, a block of lines at a time."""
+"""Reads CSV, TSV and columns set apart by spaces, a block of lines at a time.
+
+polars splits a block in which each line is one whole row. The standard library splits the head,
+and blocks with comments, ragged rows or stray quotes, where polars would lose the line numbers.
+"""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -33,14 +39,18 @@ _LEAST_LINE_CHARACTERS = 32  # that a line counts for, so the head has at most 1
 _CLOSING_SENTENCE = re.compile(r"\n\s*\n *(?:[^\W\d]+ ){3}[^\n\t;,|]*\s*$")
 
 
-def _split(line: str, separator: str) -> list[str]:
+def _records(lines: Iterable[str], separator: str) -> Any:
+    """Return the standard library's reader of the lines, which takes a stray quote as text."""
     if separator == _SPACES:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line.lstrip("# "))]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+        lines = (line.expandtabs(1).strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    text = line.lstrip("# ") if separator == _SPACES else line
+    with suppress(csv.Error):  # a cell past the library's limit, so this is not the separator
+        return [cell.strip() for cell in next(_records([text], separator))]
+    return [line]
 
 
 class DelimitedTable(FileTable):
@@ -79,7 +89,6 @@ class DelimitedTable(FileTable):
         if not any(score):
             problem = "has no header" if "".join(lines).strip() else "is empty"
             raise UnfitTable(f"{content.label}: {problem}. It needs a line of column names.")
-        self._header_line = lines[row].strip()
         super().__init__(content, header_at(rows[self.separator], row, lines[:row]))
 
     @contextmanager
@@ -153,15 +162,18 @@ class DelimitedTable(FileTable):
         self, block: str, places: Sequence[int], first_line: int
     ) -> pl.DataFrame | None:
         """Return the rows by the quick way, or None unless every line is one whole row."""
-        if self.separator == _SPACES or ' "' in block:
+        if ('"' if self.separator == _SPACES else ' "') in block:
             return None
+        if self.separator == _SPACES:
+            block = "\n".join(" ".join(line.split()) for line in block.split("\n"))
         data, width = (block + "\n").encode(), len(self.header.names)
         codes = np.frombuffer(data, np.uint8)
         ends = np.flatnonzero(codes == ord("\n"))
         before_ends = np.searchsorted(np.flatnonzero(codes == ord(self.separator)), ends)
-        if (np.diff(before_ends, prepend=0) != width - 1).any():
+        counts = np.diff(before_ends, prepend=0) + 1
+        if np.ptp(counts) or not width <= counts[0] <= width + 1:  # a separator may end each line
             return None
-        wanted = sorted({0, *places})
+        wanted = sorted({0, *places, *range(width, counts[0])})
         try:
             rows = pl.read_csv(
                 data, has_header=False, separator=self.separator, columns=wanted, infer_schema=False
@@ -171,71 +183,69 @@ class DelimitedTable(FileTable):
         rows.columns = [str(place) for place in wanted]
         first = pl.col("0").str.strip_chars().fill_null("")
         suspect = (first == "") | first.str.contains("^[#\ufeff]") | (first == self.header.names[0])
+        if counts[0] > width:
+            suspect |= pl.col(str(width)).is_not_null()
         if rows.height != len(ends) or rows.select(suspect.any()).item():
             return None
         return with_line_numbers(rows, first_line)
 
-    def _records(self, block: str, first_line: int) -> pl.DataFrame:
-        """Return the block's lines, with those that a quoted cell spans joined into one."""
-        texts = pl.Series([block]).str.split("\n")[0].str.strip_chars("\ufeff\0\x1a")
-        lines = with_line_numbers(pl.DataFrame({"text": texts}), first_line)
-        uneven = (texts.str.count_matches('"', literal=True) % 2 == 1).arg_true().to_list()
-        if not uneven:
-            return lines
-        opens = re.compile(rf'(?:^|{re.escape(self.separator)}) *"(?:[^"]|"")*$')
-        starts = lines[LINE].to_numpy().copy()
-        remaining = iter(uneven)
-        for place in remaining:
-            if opens.search(texts[place]) and not texts[place].startswith("#"):
-                last = next(remaining, None)
-                if last is None or last - place > _MAX_LINES_IN_CELL:
-                    raise FileError(
-                        f"{self.at(first_line + place)}: a quotation mark is never closed. "
-                        "Close or remove it."
-                    )
-                starts[place : last + 1] = starts[place]
-        lines = lines.with_columns(pl.Series(LINE, starts))
-        return lines.group_by(LINE, maintain_order=True).agg(pl.col("text").str.join("\n"))
+    def _is_row(self, cells: list[str], line: int) -> bool:
+        """Return whether cells are data, and not a comment, an empty line or the header again."""
+        names, text = self.header.names, " ".join(cells).strip()
+        if (own := self.header.stated.get("turbine")) and re.match(
+            rf"(?i)#\s*turbine\s*:(?!\s*{re.escape(own)}\W*$)", text
+        ):
+            raise FileError(
+                f"{self.at(line)}: another turbine's export begins here. Split the file."
+            )
+        # A turbine may be called #1, so a full row that begins with # is data.
+        is_comment = text[:1] == "#" and (
+            len(cells) != len(names) or re.match(r"#+(\s|$)", cells[0].strip())
+        )
+        titles = [cell.strip("# ") for cell in cells]
+        if is_comment or not text.strip(',;|"` \t') or titles == names:
+            return False
+        if "".join(cells[len(names) :]).strip():
+            raise FileError(
+                f"{self.at(line)}: has {len(cells)} cells, but the header has {len(names)}. Put "
+                f"quotes around a cell that holds {self.separator!r}."
+            )
+        return True
 
-    def _cells(self, has_quotes: bool) -> pl.Expr:
-        text, escaped = pl.col("text"), f"\\x{ord(self.separator):02x}"
-        if self.separator == _SPACES:
-            return text.str.extract_all(r'"[^"]*"|\S+').list.eval(pl.element().str.strip_chars('"'))
-        if not has_quotes:
-            return text.str.split(self.separator)
-        cell = pl.element().str.strip_suffix(self.separator).str.strip_chars(" ")
-        bare = cell.str.strip_prefix('"').str.strip_suffix('"').str.replace_all('""', '"')
-        pattern = f' *"(?:[^"]|"")*" *{escaped}|[^{escaped}]*{escaped}'
-        unquoted = pl.when(cell.str.starts_with('"')).then(bare).otherwise(cell)
-        return (text + self.separator).str.extract_all(pattern).list.eval(unquoted)
+    def _numbered_records(self, block: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+        """Yield each record's first line and its cells. A quoted cell may span several lines."""
+        texts = (x.strip("\ufeff\0\x1a") + "\n" for x in block.split("\n"))
+        # A comment's quote opens no cell. Only an open cell takes in the line after the last.
+        lines = [*(x.replace('"', "") if x.startswith("# ") else x for x in texts), ""]
+        reader, done = _records(lines, self.separator), 0
+        with suppress(csv.Error):  # a cell past the library's limit
+            for cells in reader:
+                if reader.line_num > min(done + _MAX_LINES_IN_CELL, len(lines) - 1):
+                    break
+                yield first_line + done, cells
+                done = reader.line_num
+        if done < len(lines) - 1:
+            raise FileError(
+                f"{self.at(first_line + done)}: a quotation mark is never closed. Close or "
+                "remove it."
+            )
 
     def _irregular_rows(self, block: str, places: Sequence[int], first_line: int) -> pl.DataFrame:
-        names = self.header.names
-        text, cells, width = pl.col("text"), pl.col("cells"), len(names)
-        rows = self._records(block, first_line).with_columns(cells=self._cells('"' in block))
-        another = rows.filter(text.str.contains(r"(?i)^#\s*turbine\s*:"))
-        stated = f"(?i):\\s*{re.escape(self.header.stated.get('turbine', ''))}\\W*$"
-        for line, comment in another.select(LINE, "text").iter_rows():
-            if "turbine" in self.header.stated and not re.search(stated, comment):
-                raise FileError(
-                    f"{self.at(line)}: another turbine's export begins here. Split the file."
-                )
-        # A turbine may be called #1, so a full row that begins with # is data.
-        comment = text.str.contains(r'^\s*"?#') & (
-            (cells.list.len() != width) | text.str.contains(r'^\s*"?#+(\s|$)')
-        )
-        empty = text.str.contains(r'^[\s,;|"`]*$')
-        if width == 1:  # an empty line between two values is then an empty cell
-            empty &= ((~empty).cum_sum() == 0) | ((~empty).cum_sum(reverse=True) == 0)
-        rows = rows.filter(~(comment | empty | (text.str.strip_chars() == self._header_line)))
-        surplus = rows.filter(cells.list.slice(width).list.join("").str.strip_chars() != "")
-        if surplus.height:
-            raise FileError(
-                f"{self.at(surplus[LINE][0])}: has {len(surplus['cells'][0])} cells, but the "
-                f"header has {width}. Put quotes around a cell that holds {self.separator!r}."
+        first, width = self.header.names[0], len(self.header.names)
+        rows = {
+            line: cells
+            for line, cells in self._numbered_records(block, first_line)
+            if (len(cells) == width and cells[0][:1].isalnum() and cells[0] != first)
+            or self._is_row(cells, line)
+        }
+        if width == 1 and rows:  # an empty line between two values is then an empty cell
+            blank = (
+                x for x, text in enumerate(block.split("\n"), first_line) if not text.strip('" ')
             )
-        short = rows.filter(cells.list.len() <= max(places))
-        self.tally("rows are cut short, so their last cells count as empty", short[LINE])
-        return rows.select(
-            LINE, *(cells.list.get(place, null_on_oob=True).alias(str(place)) for place in places)
-        )
+            span = range(min(rows), max(rows))
+            rows = dict(sorted((rows | {line: [""] for line in blank if line in span}).items()))
+        short = [line for line, cells in rows.items() if len(cells) <= max(places)]
+        self.tally("rows are cut short, so their last cells count as empty", pl.Series(short))
+        columns = [*zip_longest(*rows.values()), *[[None] * len(rows)] * width]
+        cells = (pl.Series(str(place), columns[place], pl.String) for place in places)
+        return pl.DataFrame([pl.Series(LINE, list(rows), pl.Int64), *cells])

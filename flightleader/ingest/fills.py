@@ -33,9 +33,9 @@ _LEAST_ZEROS_IN_A_ROW = 4
 def rows_of_zeros(numbers: pl.DataFrame) -> pl.Series:
     """Return whether each row has 0 for every signal, as loggers write while a link is down."""
     # Without the wind to tell, zeros may be a turbine at rest.
-    if "wind_speed_mean" not in numbers.columns:
+    if "wind_speed_mean" not in numbers.columns or not (numbers["wind_speed_mean"] == 0).any():
         return pl.Series([False])
-    is_zero = pl.all() == 0
+    is_zero = pl.col(pl.Float64) == 0
     is_fill = pl.all_horizontal(
         is_zero.fill_null(True), pl.col("wind_speed_mean").is_not_null()
     ) & (pl.sum_horizontal(is_zero) >= _LEAST_ZEROS_IN_A_ROW)
@@ -43,7 +43,9 @@ def rows_of_zeros(numbers: pl.DataFrame) -> pl.Series:
 
 
 def _looks_like_one(value: float) -> bool:
-    is_usual = any(abs(value - usual) <= _SINGLE_PRECISION * abs(usual) for usual in _USUAL)
+    is_usual = abs(value) >= _SIZES[0] and any(
+        abs(value - usual) <= _SINGLE_PRECISION * abs(usual) for usual in _USUAL
+    )
     return is_usual or _HUGE <= abs(value) < float("inf")
 
 

@@ -22,7 +22,6 @@ from flightleader.core.wording import quote_list
 from flightleader.ingest.delimited import DelimitedTable
 from flightleader.ingest.files import MB, Content, contents, is_workbook, is_zip, zip_members
 from flightleader.ingest.header import HEAD_LINES, Knows, best_header_row, header_at, plain_header
-from flightleader.ingest.openfast import OutbTable
 from flightleader.ingest.records.arrays import ArrayTable
 from flightleader.ingest.records.opening import HEAD_BYTES, record_format, record_tables
 from flightleader.ingest.table import CHUNK_CELLS, LINE, FileTable, UnfitTable, with_line_numbers
@@ -191,8 +190,6 @@ def _openers(
             )
         for sheet in [form.sheet] if form.sheet else book.sheet_names:
             yield lambda sheet=sheet: SheetTable(content, book, sheet, knows)  # type: ignore[misc]
-    elif content.name.lower().removesuffix(".gz").endswith(".outb"):
-        yield lambda: OutbTable(content)
     else:
         yield lambda: DelimitedTable(content, knows, form.encoding, setting)
 

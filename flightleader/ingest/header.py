@@ -35,6 +35,7 @@ def name_and_unit(title: str) -> tuple[str, str | None]:
     return title, None
 
 
+@lru_cache(maxsize=4096)
 def normalise_name(name: str) -> str:
     """Return `name` without its case, spaces and punctuation, for comparing it with others."""
     return re.sub(r"[\W_]+", "", name.casefold()) or name

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,8 +29,9 @@ from flightleader.ingest.yaml_file import Include, read_yaml
 MAX_TURBINES = 2000
 MIN_SPACING_M = 5.0
 MAX_SPAN_KM = 500
-_EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
-_TEXTS = ("turbine", "type", "neighbour")
+_DEGREE_M = 111_200  # of latitude
+_SURVEY_M = 20  # by which planned and built positions, or those in four decimals, may differ
+_TEXTS, _GRID = ("turbine", "type", "neighbour"), ["x_m", "y_m"]
 _YES = ("true", "yes", "y", "1", "1.0", "1,0", "x", "ja", "wahr", "oui", "vrai")
 _NO = ("false", "no", "n", "0", "0.0", "0,0", "", "-", "nein", "falsch", "non", "faux")
 _NO_ROTOR = (
@@ -57,6 +60,7 @@ class _Position(NamedTuple):
     where: str
     type: str = ""
     is_neighbour: bool = False
+    grid_m: tuple[float, float] | None = None  # where the file has degrees too
 
 
 def _is_yes(cell: str | None, where: str) -> bool:
@@ -79,7 +83,7 @@ def _table_sites(path: Path, form: TableFormat) -> list[_Position]:
         cells = Cells(table, columns, form, feedback, strict=True)
         # Degrees give true north, which a map grid misses by up to 3°.
         in_degrees = "latitude" in cells.places and "x_m" not in form.columns
-        axes = ["longitude", "latitude"] if in_degrees else ["x_m", "y_m"]
+        axes = ["longitude", "latitude"] if in_degrees else _GRID
         for name in ("turbine", *form.columns):
             cells.require(name)
         cells.require("x_m", "latitude")
@@ -96,10 +100,12 @@ def _table_sites(path: Path, form: TableFormat) -> list[_Position]:
                     for name in _TEXTS
                 )
             )
+            if in_degrees and cells.places.keys() >= {*_GRID}:
+                with suppress(FileError):  # such as a grid reference in letters
+                    rows = rows.with_columns(cells.number(chunk, name) for name in _GRID)
             rows = rows.filter(~matches(rows["type"].cast(pl.String), _NO_ROTOR))
-            for line, turbine, kind, neighbour, east, north in rows[
-                [LINE, *_TEXTS, *axes]
-            ].iter_rows():
+            for row in rows.iter_rows(named=True):
+                line, turbine, kind, neighbour, east, north = itemgetter(LINE, *_TEXTS, *axes)(row)
                 if None in (turbine, east, north):
                     raise FileError(
                         f"{table.at(line)}: needs a turbine, {axes[0]} and {axes[1]}. "
@@ -112,8 +118,9 @@ def _table_sites(path: Path, form: TableFormat) -> list[_Position]:
                         f"{table.at(line)}: is not UTF-8. Save it so, or set `layout.encoding`."
                     )
                 at = table.at(line)
+                grid_m = None if None in map(row.get, _GRID) else (row["x_m"], row["y_m"])
                 yield _Position(
-                    turbine, east, north, in_degrees, at, kind or "", _is_yes(neighbour, at)
+                    turbine, east, north, in_degrees, at, kind or "", _is_yes(neighbour, at), grid_m
                 )
 
     sites = read_tables(path, form, columns.knows(), "layout.", read, feedback)
@@ -187,13 +194,53 @@ def _in_degrees(crs: str, x: list[float], y: list[float], path: Path) -> tuple[A
 
 def _tangent_plane(longitude_deg: Floats, latitude_deg: Floats) -> tuple[Floats, Floats]:
     """Return the positions in metres east and north of the farm's centre."""
-    longitude, latitude = np.radians(longitude_deg), np.radians(latitude_deg)
-    longitude = longitude - np.angle(np.exp(1j * longitude).mean())
-    radius_m = _EQUATOR_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
-    outward_m = radius_m * np.cos(latitude) * np.cos(longitude)
-    axial_m = radius_m * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
-    north_m = axial_m * np.cos(latitude.mean()) - outward_m * np.sin(latitude.mean())
-    return radius_m * np.cos(latitude) * np.sin(longitude), north_m - north_m.mean()
+    from pyproj import Proj  # slow to import, and not needed for a layout in metres
+
+    centre_deg = np.angle(np.exp(1j * np.radians(longitude_deg)).mean(), deg=True)
+    plane = Proj(proj="ortho", ellps="WGS84", lon_0=centre_deg, lat_0=latitude_deg.mean())
+    east_m, north_m = plane(longitude_deg, latitude_deg)
+    return east_m, north_m - north_m.mean()
+
+
+def _rounding(values: Floats) -> float:
+    """Return the greatest power of ten, up to 100, of which every value is a multiple."""
+    return next((x for x in 10.0 ** np.arange(2, -7, -1) if _are_multiples(values, x)), 0.0)
+
+
+def _are_multiples(values: Floats, step: float) -> bool:
+    return bool(np.abs(values / step - np.round(values / step)).max() < 1e-4)
+
+
+def _against_the_grid(sites: list[_Position], x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
+    """Return positions that came from degrees, or the grid's if the degrees are too rounded.
+
+    The grid may be turned, scaled or mirrored. Any other disagreement raises a FileError.
+    """
+    if any(site.grid_m is None for site in sites):
+        return x_m, y_m
+    degrees, given = np.array([x[1:3] for x in sites]), np.array([x.grid_m for x in sites])
+    true, grid = (z - z.mean() for z in (x_m + 1j * y_m, given @ [1, 1j]))
+    if not (size_m := float(np.linalg.norm(grid))):
+        return x_m, y_m
+    # As a complex number, one factor both turns and scales.
+    fits = [(each, np.vdot(each, true) / size_m**2) for each in (grid, grid.conj())]
+    rounding_m = _rounding(degrees) * _DEGREE_M
+    slack_m = _SURVEY_M + rounding_m + _rounding(given)
+    off_m = [np.abs(true - factor * each) for each, factor in fits]
+    if (
+        fit := next((x for x, off in zip(fits, off_m, strict=True) if off.max() <= slack_m), None)
+    ) is None:
+        site = sites[int(off_m[0].argmax())]
+        raise FileError(
+            f"{site.where}: the degrees of {site.turbine!r} lie {off_m[0].max():,.0f} m from where "
+            "its x and y put it among the others. Correct them, or choose the grid by mapping "
+            "`x_m` and `y_m` in `layout.columns`."
+        )
+    if rounding_m < _SURVEY_M:
+        return x_m, y_m
+    # Rounding errors are uniform, with a standard deviation of 0.29 steps. This is three of those.
+    placed = fit[0] * (fit[1] if abs(fit[1] - 1) * size_m > 0.87 * rounding_m else 1)
+    return placed.real, placed.imag
 
 
 def _check_sites(path: Path, sites: list[_Position]) -> None:
@@ -227,9 +274,9 @@ def read_layout(path: Path, form: TableFormat) -> Layout:
     sites.sort()
     x_m, y_m = np.array([site.east for site in sites]), np.array([site.north for site in sites])
     if sites[0].in_degrees:
-        x_m, y_m = _tangent_plane(x_m, y_m)
+        x_m, y_m = _against_the_grid(sites, *_tangent_plane(x_m, y_m))
     apart_m = np.hypot(x_m - x_m[:, None], y_m - y_m[:, None])
-    if apart_m.max() > 1000 * MAX_SPAN_KM:
+    if not apart_m.max() <= 1000 * MAX_SPAN_KM:
         far = sites[int(apart_m.sum(axis=1).argmax())]
         raise FileError(
             f"{far.where}: {far.turbine!r} stands {apart_m.max() / 1000:,.0f} km from another "

@@ -191,8 +191,10 @@ def _spread_ties(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
 
     The rate is the usual count for a timestamp. A first one with fewer has lost its early samples.
     """
-    first = rows.select("time", *cells.number_names).head(_ROWS_TO_SHOW_TIES)
-    if 2 * first["time"].n_unique() > first.n_unique():  # a row that stands twice is one sample
+    first = rows.head(_ROWS_TO_SHOW_TIES)
+    times = first["time"].n_unique()
+    # A row that stands twice is one sample.
+    if times == first.height or 2 * times > first.n_unique(["time", *cells.number_names]):
         return rows
     time_us, count = pl.col("time").to_physical(), pl.len().over("time")
     distinct = rows.group_by("time").len().sort("time")
@@ -238,7 +240,7 @@ def read_load_blocks(
     if not farm.config.gauged_indicators:
         raise SettingsError(f"{farm.path}: `inputs.loads` needs `indicators`. Name at least one.")
     channels = _load_channels(farm)
-    wanted = {**names.TIME_COLUMNS, "turbine": names.TURBINE, **names.OPERATING_SIGNALS, **channels}
+    wanted = {**names.KEYS, **names.OPERATING_SIGNALS, **channels}
     reader = SourceReader(farm, "loads", wanted, feedback, farm.config.leaders)
     groups = _Groups()
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from flightleader.core.clock import HOUR_US
@@ -16,8 +15,7 @@ from flightleader.ingest.cells import Cells
 from flightleader.ingest.columns import Wanted
 from flightleader.ingest.source import SourceReader
 from flightleader.ingest.table import LINE
-from flightleader.ingest.weather import observed_site_rows
-from flightleader.ingest.window_starts import nearest_window_start
+from flightleader.ingest.window_starts import nearest_window_start, usual_step_us
 
 # The highest first, as it is nearest to a hub. The series is scaled to the farm's wind anyway.
 _HEIGHTS_M = range(180, 0, -10)
@@ -95,9 +93,8 @@ def _by_window(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _check_step(cells: Cells, time_us: pl.Series) -> None:
-    steps_us = np.diff(time_us.unique().sort().to_numpy())
-    if len(steps_us) and (step_us := float(np.median(steps_us))) > _LONGEST_STEP_US:
+def _check_step(cells: Cells, times: pl.Series) -> None:
+    if (step_us := usual_step_us(times)) > _LONGEST_STEP_US:
         raise FileError(
             f"{cells.table.label}: its values are {step_us / HOUR_US:g} hours apart. Export the "
             "series hourly, or at least every six hours."
@@ -121,8 +118,8 @@ def read_long_term_wind(
             cells.require("wind_speed")
         parts = []
         # A reanalysis may go back to 1940, long before any turbine in service.
-        for rows in observed_site_rows(reader, cells, any_year=True):
-            _check_step(cells, rows["time"].to_physical())
+        for rows in reader.site_rows(cells, any_year=True):
+            _check_step(cells, rows["time"])
             parts.append(_wind(cells, rows))
         if parts:
             yield WEATHER.conform(_by_window(cells, pl.concat(parts)))

@@ -18,7 +18,7 @@ from flightleader.ingest.columns import Wanted
 from flightleader.ingest.header import normalise_title
 from flightleader.ingest.numbers import MISSING
 from flightleader.ingest.periods import PERIOD_COLUMNS, Periods, identifiers
-from flightleader.ingest.sheet_numbers import Currencies, resolve_hour_units, sheet_numbers
+from flightleader.ingest.sheet_numbers import HOURS, Currencies, sheet_numbers
 from flightleader.ingest.sheet_rows import (
     count_crews,
     fill_blank_rows,
@@ -70,8 +70,8 @@ _NUMBERS = {
     "unit_cost": Wanted(("unit_price", "Einzelpreis", "Stückpreis")),
     "quantity": Wanted(("qty", "Menge")),
     **{
-        f"{name}_h": Wanted(tuple(name + ending for ending in _HOUR_ENDINGS), "h")
-        for name in ("travel", "logistic", "waiting")
+        name: Wanted(tuple(name.removesuffix("_h") + x for x in _HOUR_ENDINGS), "h", False)
+        for name in HOURS
     },
 }
 _MORE_TITLES = {
@@ -114,7 +114,7 @@ def _types(cells: Cells, rows: pl.DataFrame, own: Mapping[str, str]) -> pl.Serie
 def _rows(
     periods: Periods, cells: Cells, chunk: pl.DataFrame, currencies: Currencies
 ) -> pl.DataFrame:
-    words = (identifiers(cells, chunk, name) for name in _TEXTS if name in cells.places)
+    words = (identifiers(cells.text(chunk, name)) for name in _TEXTS if name in cells.places)
     rows = periods_of(periods, cells, chunk).with_columns(
         *sheet_numbers(cells, chunk, currencies),
         *(x.set(x.str.to_lowercase().is_in(_PLACEHOLDERS).fill_null(False), None) for x in words),
@@ -168,7 +168,6 @@ def read_maintenance(
     currencies = Currencies()
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
-        resolve_hour_units(cells)
         for name in _SUSPECTS:
             reader.refuse_suspects(cells, name)
         periods, table = Periods(reader, cells, "actions"), cells.table

@@ -29,6 +29,7 @@ TIME_COLUMNS = {
         for name, aliases in _TIME_PARTS.items()
     },
 }
+KEYS = {**TIME_COLUMNS, "turbine": TURBINE}
 
 STATISTIC_WORDS = {
     "mean": ("mean", "avg", "average", ""),

@@ -1,5 +1,6 @@
 """Reads SCADA statistics and imported DELs into the observation tables."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -14,25 +15,23 @@ from flightleader.core.settings.farm import Farm
 from flightleader.core.settings.inputs import ScadaSource, WindowSource
 from flightleader.core.tables.observations import LOADS, SCADA
 from flightleader.core.tables.signals import STATISTICS, STATUSES
-from flightleader.core.wording import quote_list
 from flightleader.ingest import names
 from flightleader.ingest.cells import Cells
 from flightleader.ingest.columns import Wanted
 from flightleader.ingest.del_titles import one_hertz_factor
 from flightleader.ingest.merging import IS_PART, merge_into_windows
-from flightleader.ingest.numbers import MISSING
 from flightleader.ingest.scales import in_our_units
 from flightleader.ingest.source import SourceReader
-from flightleader.ingest.table import LINE, FileTable
+from flightleader.ingest.table import LINE
+from flightleader.ingest.vocabulary import translate_known
 from flightleader.ingest.window_starts import (
     move_into_window,
     move_to_window_start,
     rows_per_window,
 )
 
-_KEYS = {**names.TIME_COLUMNS, "turbine": names.TURBINE}
 SCADA_COLUMNS = {
-    **_KEYS,
+    **names.KEYS,
     **names.SCADA_NUMBERS,
     "status": Wanted(("WTUR_TurSt",), is_number=False),
 }
@@ -57,23 +56,11 @@ def read_window_rows(
     The rules for both are in `window_starts`.
     """
     is_long, is_part = "tag" in cells.places, pl.lit(True).alias(IS_PART)
-    times, ends_period, parts = cells.times(), cells.ends_period(), 1
-    for number, chunk in enumerate(cells.chunks()):
-        rows = cells.numbers(chunk).with_columns(reader.turbines(cells, chunk))
-        if "status" in cells.places:
-            rows = rows.with_columns(cells.text(chunk, "status"))
-        padding = rows.select(pl.all_horizontal(pl.exclude(LINE, "turbine").is_null())).to_series()
-        # Each tag passes through the hour that daylight saving repeats by itself.
-        series = rows["turbine"] + cells.text(chunk, "tag") if is_long else rows["turbine"]
-        rows = rows.with_columns(
-            time=times.read(chunk, series, padding, ends_period), series=series
-        )
-        rows = reader.usable_rows(cells.table, rows.filter(~(padding & rows["time"].is_null())))
-        if rows.is_empty():
-            continue
+    ends_period, parts = cells.ends_period(), 1
+    for number, rows in enumerate(reader.rows(cells, ("status", "tag"))):
         if isinstance(source, ScadaSource):
             parts = max(parts, rows_per_window(rows))
-        rows = rows.drop("series")
+        rows = rows.drop("series", "tag", strict=False)
         if parts > 1:
             yield move_into_window(rows, parts, ends_period).with_columns(is_part)
             continue
@@ -90,22 +77,15 @@ def read_window_rows(
         yield rows.with_columns(is_part) if is_long else rows
 
 
-def _statuses(table: FileTable, rows: pl.DataFrame, source: ScadaSource) -> pl.Series:
+def _statuses(cells: Cells, rows: pl.DataFrame, source: ScadaSource) -> pl.Series:
     meanings = {status: status for status in STATUSES}
     meanings |= {value.strip().lower(): status for value, status in source.status_values.items()}
-    found, unknown = {}, []
-    for value in rows["status"].drop_nulls().unique().sort():
-        key = value.lower().removesuffix(".0").removesuffix(",0")
-        found[value] = source.status_values.get(value) or meanings.get(key)
-        if found[value] is None and key not in MISSING:
-            unknown.append(value)
-    if unknown:
-        table.tally(
-            "status values that `inputs.scada.status_values` doesn't list count as empty",
-            rows.filter(pl.col("status").is_in(unknown))[LINE],
-            f"one of {quote_list(unknown)}",
-        )
-    return rows["status"].replace_strict(found, default=None, return_dtype=pl.String)
+
+    def meaning(word: str) -> str | None:
+        return source.status_values.get(word) or meanings.get(re.sub("[.,]0$", "", word.lower()))
+
+    finding = "status values that `inputs.scada.status_values` doesn't list count as empty"
+    return translate_known(cells, rows, "status", meaning, finding)
 
 
 def read_scada(
@@ -126,7 +106,7 @@ def read_scada(
         cells.require(*names.SCADA_NUMBERS, "status")
         for rows in read_window_rows(reader, source, cells):
             if "status" in rows.columns:
-                rows = rows.with_columns(status=_statuses(cells.table, rows, source))
+                rows = rows.with_columns(status=_statuses(cells, rows, source))
             yield rows
 
     def conform(rows: pl.DataFrame) -> pl.DataFrame:
@@ -174,7 +154,7 @@ def read_dels(
         for name, indicator in indicators.items()
         for field, column in _indicator_columns(name).items()
     }
-    wanted = {**_KEYS, **values, "coverage": Wanted(unit="1")}
+    wanted = {**names.KEYS, **values, "coverage": Wanted(unit="1")}
     reader = SourceReader(farm, "dels", wanted, feedback, farm.config.leaders)
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:

@@ -54,9 +54,9 @@ def _second_of_day(text: pl.Series) -> pl.Series:
     return hour * 3600 + minute * 60 + second.fill_null(0)
 
 
-def identifiers(cells: Cells, chunk: pl.DataFrame, name: str) -> pl.Series:
-    """Return a column as text, in which a whole number has lost the decimals an export gave it."""
-    return cells.text(chunk, name).str.replace(r"^(\d+)[.,]0{1,2}$", "${1}")
+def identifiers(text: pl.Series) -> pl.Series:
+    """Return the texts, in which a whole number has lost the decimals that an export gave it."""
+    return text.str.replace(r"^(\d+)[.,]0{1,2}$", "${1}")
 
 
 class Periods:
@@ -108,7 +108,11 @@ class Periods:
         if self._ends:
             end = self._read_ends(self._ends, chunk, start)
         elif self._by_duration:
-            length_us = (durations_s(self._cells, chunk) * 1e6).round().cast(pl.Int64, strict=False)
+            length_us = (
+                (durations_s(self._cells, chunk, "duration") * 1e6)
+                .round()
+                .cast(pl.Int64, strict=False)
+            )
             end = (start.to_physical() + length_us).cast(TIME)
         else:
             return rows.with_columns(end=pl.lit(None, TIME))

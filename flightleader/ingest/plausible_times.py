@@ -1,6 +1,7 @@
 """Finds the rows that a wrong clock has stamped, in every kind of input."""
 
 import time
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -21,7 +22,7 @@ def latest_possible_us() -> int:
 
 def are_plainly_possible(times_us: pl.Series) -> bool:
     """Return whether the first and the last of the times show that none is a wrong clock's."""
-    first_us, last_us = pl.select(first=pl.lit(times_us).min(), last=pl.lit(times_us).max()).row(0)
+    first_us, last_us = cast("tuple[int, int | None]", (times_us.min(), times_us.max()))
     return last_us is None or last_us <= min(latest_possible_us(), first_us + _LEAST_GAP_US)
 
 

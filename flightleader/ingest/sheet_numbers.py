@@ -1,4 +1,4 @@
-"""Reads money, hours and head counts as people type them: `€1,200`, `3h30`, `2 techs`."""
+"""Reads a maintenance sheet's numbers as people type them: `€1,200`, `2 techs`."""
 
 import re
 
@@ -7,11 +7,11 @@ import polars as pl
 from flightleader.core.errors import FileError
 from flightleader.core.wording import quote_list, quote_value
 from flightleader.ingest.cells import Cells
-from flightleader.ingest.durations import parse_duration_s
+from flightleader.ingest.durations import durations_s
 from flightleader.ingest.numbers import MISSING, texts
 from flightleader.ingest.table import LINE
 
-MONEY = ("spares_cost", "unit_cost")
+MONEY, HOURS = ("spares_cost", "unit_cost"), ("travel_h", "logistic_h", "waiting_h")
 _CODES = "eur|usd|gbp|dkk|nok|sek|chf|pln|cad|aud|nzd|twd|jpy|cny|krw|inr|brl"
 _CURRENCY = rf"(?:us)?[€£$¥₩₹]|euros?|{_CODES}|kr\b\.?|zł"
 _SIGNS = {
@@ -27,13 +27,6 @@ _MULTIPLES = {
 # Money has at most two decimals, so these show their own decimal separator.
 _GROUPED = r"[1-9]\d{0,2}(?:[.,\s'’]\d{3})"
 _WITH_CENTS = rf"^(?<whole>\d+|{_GROUPED}+)[.,](?<cents>\d\d?)$"
-_TIME_WORDS = {
-    "h": r"std|stunden?|heures?|horas?|ore|uur|uren|timer?|timm(e|ar)",
-    "d": r"tagen?|tag|jours?|d[ií]as?|dag(e|en|ar)?",
-    "w": r"weeks?|wks?|wochen?",
-}
-_FRACTIONS = {"½": ".5", "¼": ".25", "¾": ".75"}
-_WEEK_H = 168
 
 
 class Currencies:
@@ -50,43 +43,6 @@ class Currencies:
                 f"{label}: the costs so far are in {quote_list(sorted(self._seen))}, which can't "
                 "be added up. Convert them to one currency."
             )
-
-
-def hours_in_english(cells: pl.Series) -> pl.Series:
-    """Return lower-case text, with `3 Std. 30`, `3h30` and `3½ h` fit for `parse_duration_s`."""
-    text = texts(cells).str.to_lowercase().str.replace_all(r"(\pL)\.(\s|$)", "${1}${2}")
-    for unit, words in _TIME_WORDS.items():
-        text = text.str.replace(rf"([\d½¼¾]) ?(?:{words})\b", f"${{1}}{unit}")
-    for sign, decimals in _FRACTIONS.items():
-        text = text.str.replace(f"^{sign}", f"0{decimals}").str.replace(f" ?{sign}", decimals)
-    return text.str.replace(r"^(\d+) ?h ?(\d\d)$", "${1}h${2}min")
-
-
-def resolve_hour_units(cells: Cells) -> None:
-    """Set the header's unit for titles such as `Travel (min)`, `travel_min` and `Travel [hh:mm]`.
-
-    The header's own rules find no usable unit in those.
-    """
-    header = cells.table.header
-    for place in (place for name, place in cells.places.items() if name.endswith("_h")):
-        for unit, ending in (("min", r"[\W_]min(utes)?\W*$"), ("h", r"h:mm(:ss)?\W*$")):
-            if re.search(ending, header.names[place], re.IGNORECASE):
-                header.units[place] = unit
-
-
-def _hours(cells: Cells, raw: pl.Series, name: str) -> tuple[pl.Series, pl.Series]:
-    unit_h = cells.columns.factor(cells.table, name, cells.places[name]) or 1
-    is_span = raw.dtype == pl.Duration
-    text = texts(raw.dt.total_seconds()) + "s" if is_span else hours_in_english(raw)
-    in_hours = r"^([\d.,]+)\s*(?:h|hrs?|hours?)$"
-    text = text.str.replace(in_hours, "${1}" if unit_h == 1 else "${1}h")
-    plain = pl.first().str.replace(r"(\d),(\d)", "${1}.${2}")
-    hours = pl.coalesce(
-        plain.str.extract(r"^(\d+\.\d\d?)$").cast(pl.Float64) * unit_h,
-        plain.str.extract(r"^(\d+(?:\.\d+)?) ?w$").cast(pl.Float64) * _WEEK_H,
-        parse_duration_s(plain, unit_h * 3600) / 3600,
-    )
-    return text, text.to_frame().select(hours).to_series()
 
 
 def _title_factor(cells: Cells, name: str, currencies: Currencies) -> float:
@@ -151,15 +107,15 @@ def sheet_numbers(cells: Cells, chunk: pl.DataFrame, currencies: Currencies) -> 
                 is_in_units = factor == 1 and name == "spares_cost"
                 text, evident[name], own = _money(cells, raw, is_in_units, currencies)
                 factors[name] = own * factor
-        elif name.endswith("_h") and (raw.dtype == pl.String or raw.dtype.is_temporal()):
-            text, evident[name] = _hours(cells, raw, name)
         elif raw.dtype == pl.String:
             text = _head_count(cells, chunk, name)
         chunk = chunk.with_columns(text.alias(raw.name))
     cells.find_decimal_separator(chunk, *cells.number_names)
     rest = (cells.raw(chunk, x).set(values.is_not_null(), None) for x, values in evident.items())
     rows = cells.numbers(chunk.with_columns(rest))
-    for name in cells.number_names:
+    for name in cells.places.keys() & HOURS:
+        rows = rows.with_columns((durations_s(cells, chunk, name, "h") / 3600).alias(name))
+    for name in rows.drop(LINE).columns:
         values = rows[name].fill_null(evident.get(name, rows[name])) * factors.get(name, 1)
         is_sound = values.is_finite() & ((values >= 0) | (name in (*MONEY, "quantity")))
         finding = f"negative or infinite values of {name} count as empty"

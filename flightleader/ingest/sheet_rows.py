@@ -11,7 +11,6 @@ from flightleader.ingest.cells import Cells
 from flightleader.ingest.header import normalise_name
 from flightleader.ingest.numbers import texts
 from flightleader.ingest.periods import Periods
-from flightleader.ingest.sheet_numbers import hours_in_english
 from flightleader.ingest.source import SourceReader
 from flightleader.ingest.table import LINE, FileTable
 from flightleader.ingest.time_cells import HAS_CLOCK, MIDNIGHT, matches
@@ -25,8 +24,6 @@ _SPARES, _COST = pl.col("spares"), pl.col("spares_cost")
 
 def periods_of(periods: Periods, cells: Cells, chunk: pl.DataFrame) -> pl.DataFrame:
     """Return what `Periods.read` does, with a warning if the sheet has dates alone."""
-    if "duration" in cells.places and (raw := cells.raw(chunk, "duration")).dtype == pl.String:
-        chunk = chunk.with_columns(hours_in_english(raw))
     rows = periods.read(chunk)
     if not matches(texts(periods.starts.cells(chunk)).str.replace(MIDNIGHT, ""), HAS_CLOCK).any():
         finding = (

@@ -14,7 +14,7 @@ from flightleader.core.settings.health import AMBIENT, is_celsius
 from flightleader.core.settings.inputs import Column, ScadaSource
 from flightleader.core.tables.observations import SIGNALS
 from flightleader.core.tables.table import READ_FROM, stack_rows
-from flightleader.core.wording import quote_list, quote_value
+from flightleader.core.wording import quote_list
 from flightleader.ingest import names
 from flightleader.ingest.cells import Cells
 from flightleader.ingest.columns import Wanted
@@ -22,9 +22,8 @@ from flightleader.ingest.header import normalise_name
 from flightleader.ingest.merging import merge_into_windows
 from flightleader.ingest.observations import read_scada, read_window_rows
 from flightleader.ingest.source import SourceReader
-from flightleader.ingest.table import LINE
+from flightleader.ingest.vocabulary import translate_known
 
-_KEYS = {**names.TIME_COLUMNS, "turbine": names.TURBINE}
 _LONG = {"signal": Wanted(is_number=False), "value": Wanted(("reading",))}
 _AMBIENT_NAMES = ("WMET_EnvTmp", "Nacelle ambient temperature")
 _IS_NUMBER = pl.col("value").is_finite()
@@ -36,7 +35,7 @@ _TO_CELSIUS = {
 
 def _wanted(units: Mapping[str, str]) -> dict[str, Wanted]:
     """Return the signals' columns. Temperatures need an offset, so `_convert` sees to them."""
-    return _KEYS | {
+    return names.KEYS | {
         name: Wanted(_AMBIENT_NAMES * (name == AMBIENT), None if is_celsius(unit) else unit)
         for name, unit in units.items()
     }
@@ -72,11 +71,8 @@ def _from_columns(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) ->
 
 def _from_rows(cells: Cells, rows: pl.DataFrame, units: Mapping[str, str]) -> pl.DataFrame:
     known = {normalise_name(name): name for name in units}
-    meant = {word: known.get(normalise_name(word)) for word in rows["signal"].drop_nulls().unique()}
-    signal = rows["signal"].replace_strict(meant, default=None, return_dtype=pl.String)
-    if (strangers := rows.filter(signal.is_null())).height:
-        finding = f"rows of signals other than {quote_list(units)} are left out"
-        cells.table.tally(finding, strangers[LINE], quote_value(strangers["signal"][0] or ""))
+    finding = f"rows of signals other than {quote_list(units)} are left out"
+    signal = translate_known(cells, rows, "signal", lambda x: known.get(normalise_name(x)), finding)
     return SIGNALS.conform(rows.with_columns(signal=signal)).drop_nulls().filter(_IS_NUMBER)
 
 
@@ -113,7 +109,9 @@ def read_scada_signals(
     if config.inputs.scada is None or not health.signals:
         return
     scada, named = config.inputs.scada, {x: Column(column=y) for x, y in health.columns.items()}
-    keys = {name: each for name, each in scada.columns.items() if name in (*_KEYS, "tag", "value")}
+    keys = {
+        name: each for name, each in scada.columns.items() if name in (*names.KEYS, "tag", "value")
+    }
     if scada.tags and not named:
         return
     own = {"columns": keys, "tags": named} if scada.tags else {"columns": keys | named}
@@ -155,14 +153,9 @@ def read_signals(
 
     def read(cells: Cells) -> Iterator[pl.DataFrame]:
         is_long = "signal" in cells.places
-        times = cells.times()
+        cells.require("time")
         cells.require(*(["value"] if is_long else [*units, "signal"]))
-        for chunk in cells.chunks():
-            rows = cells.numbers(chunk).with_columns(turbine=reader.turbines(cells, chunk))
-            rows = rows.with_columns(time=times.read(chunk, rows["turbine"]))
-            if is_long:
-                rows = rows.with_columns(cells.text(chunk, "signal"))
-            rows = reader.usable_rows(cells.table, rows)
+        for rows in reader.rows(cells, ["signal"]):
             if (found := (_from_rows if is_long else _from_columns)(cells, rows, units)).height:
                 yield found
 

@@ -247,6 +247,21 @@ class SourceReader:
             )
         return pl.Series("turbine", [name]).new_from_index(0, chunk.height)
 
+    def rows(
+        self, cells: Cells, words: Sequence[str] = (), time: str = "time"
+    ) -> Iterator[pl.DataFrame]:
+        """Yield the usable ones of `Cells.timed_rows`, in chunks that are not empty."""
+        for rows in cells.timed_rows(self.turbines, words, time):
+            if (usable := self.usable_rows(cells.table, rows)).height:
+                yield usable
+
+    def site_rows(self, cells: Cells, any_year: bool = False) -> Iterator[pl.DataFrame]:
+        """Yield what `rows` does, of a table that is about no turbine."""
+        for rows in cells.timed_rows(any_year=any_year):
+            named = rows.with_columns(turbine=pl.lit(self.farm.layout.turbines[0]))
+            if (usable := self.usable_rows(cells.table, named)).height:
+                yield usable
+
     def sole_turbine(self, cells: Cells, chunk: pl.DataFrame) -> str | None:
         """Return the layout's turbine that all of the chunk's rows are of, or None.
 

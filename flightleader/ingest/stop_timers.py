@@ -11,7 +11,7 @@ from flightleader.ingest.columns import Wanted
 from flightleader.ingest.periods import identifiers
 from flightleader.ingest.source import SourceReader
 from flightleader.ingest.table import LINE
-from flightleader.ingest.window_starts import timer_window_start
+from flightleader.ingest.window_starts import period_start
 
 # By category, with Siemens' names. Where timers overlap, the later ones here are cut short.
 _SIEMENS = {
@@ -51,18 +51,14 @@ def read_timers(reader: SourceReader, cells: Cells) -> Iterator[pl.DataFrame]:
     Without `stamp`, a timestamp ends its window in Siemens' exports and starts it in others.
     """
     timers = [name for name in TIMER_COLUMNS if name in cells.places]
-    is_siemens = cells.table.header.names[cells.places[timers[0]]].lower().startswith("wtc_")
-    ends_period = cells.ends_period(by_default=is_siemens)
-    times, codes = cells.times("start"), reader.farm.config.alarm_codes
+    if cells.table.header.names[cells.places[timers[0]]].lower().startswith("wtc_"):
+        cells.table.header.stated.setdefault("stamp", "end")
+    codes = reader.farm.config.alarm_codes
     # The timer shows a stop, even if the code that stands beside it is only a warning.
     harmless = ["0", *(code for code in codes if codes[code].category in ("warning", "ok"))]
-    for chunk in cells.chunks():
-        rows = cells.numbers(chunk).with_columns(reader.turbines(cells, chunk))
-        code = identifiers(cells, chunk, "code") if "code" in cells.places else pl.lit(None, TEXT)
-        padding = rows.select(pl.all_horizontal(pl.col(timers).is_null())).to_series()
-        timestamps = times.read(chunk, rows["turbine"], padding, ends_period)
-        rows = rows.with_columns(code=code, time=timer_window_start(timestamps, ends_period))
-        rows = reader.usable_rows(cells.table, rows.filter(~padding))
+    for timed in reader.rows(cells, ["code"], "start"):
+        code = identifiers(timed["code"]) if "code" in cells.places else pl.lit(None, TEXT)
+        rows = timed.with_columns(period_start(WINDOW_US, cells.ends_period()), code=code)
         wrong = rows.filter(pl.any_horizontal(~pl.col(timers).is_between(0, WINDOW_S + 5)))
         cells.table.tally("timers outside 0 to 600 s are cut to fit their window", wrong[LINE])
         rows = rows.with_columns(pl.when(~pl.col("code").is_in(harmless)).then("code"))

@@ -116,8 +116,8 @@ class TimeReader:
         turbines: pl.Series | None = None,
         padding: pl.Series | None = None,
         ends_period: bool = False,
-        later: bool = False,
         any_year: bool = False,
+        later: bool = False,
     ) -> pl.Series:
         """Return the chunk's timestamps in UTC.
 
@@ -226,17 +226,8 @@ class TimeReader:
             return self._from_datetimes(cells)
         if holds_numbers(cells):
             return self._from_numbers(chunk, cells)
-        text = texts(cells)
-        for layout in dates.ISO_FORMATS:
-            if text.head(1).str.to_datetime(layout, strict=False).count():
-                moments = text.str.to_datetime(layout, strict=False, time_unit="us")
-                # %Y also takes two digits, which would be a day.
-                if moments.count() == text.count() and (moments.dt.year() > 99).all():
-                    is_utc = layout.endswith("Z")
-                    return self._from_datetimes(
-                        moments.dt.replace_time_zone("UTC") if is_utc else moments
-                    )
-        return self._from_text(chunk, text)
+        moments = dates.iso_times(text := texts(cells))
+        return self._from_text(chunk, text) if moments is None else self._from_datetimes(moments)
 
     @staticmethod
     def _from_datetimes(moments: pl.Series) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Translates a column of words, such as a status or a type, in which every word must be known."""
+"""Translates a column of words, such as a status or a type, into our own words."""
 
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
@@ -11,6 +11,8 @@ from flightleader.ingest.cells import Cells
 from flightleader.ingest.numbers import MISSING
 from flightleader.ingest.table import LINE
 
+Meaning = Callable[[str], str | None]
+
 
 def users_meaning(own: Mapping[str, str], word: str) -> str | None:
     """Return what the user's map of words, or globs of them, says that `word` means."""
@@ -18,18 +20,43 @@ def users_meaning(own: Mapping[str, str], word: str) -> str | None:
     return own.get(word) or next(globs, None)
 
 
+def meanings_of(words: pl.Series, meaning: Meaning) -> pl.Series:
+    """Return the `meaning` of each word, or null for an empty cell or a word without one."""
+    known = {word: meant for word in words.drop_nulls().unique() if (meant := meaning(word))}
+    if not known:
+        return pl.Series(words.name, dtype=pl.String).clear(len(words))
+    return words.replace_strict(known, default=None, return_dtype=pl.String)
+
+
+def _unknown(rows: pl.DataFrame, name: str, meant: pl.Series) -> tuple[pl.Series, list[str]]:
+    """Return the lines whose word has no meaning, and those words."""
+    unknown = rows.filter(meant.is_null(), ~pl.col(name).str.to_lowercase().is_in(MISSING))
+    return unknown[LINE], unknown[name].unique(maintain_order=True).to_list()
+
+
 def translate(
-    cells: Cells, rows: pl.DataFrame, name: str, meaning: Callable[[str], str | None], problem: str
+    cells: Cells, rows: pl.DataFrame, name: str, meaning: Meaning, problem: str
 ) -> pl.Series:
     """Return the `meaning` of each word in the column `name` of `rows`, or null for an empty cell.
 
     Words without a meaning raise a FileError that lists them, followed by `problem`.
     """
-    meanings = {word: meaning(word) for word in rows[name].drop_nulls().unique(maintain_order=True)}
-    if unknown := [x for x, meant in meanings.items() if not meant and x.lower() not in MISSING]:
-        line = rows.filter(pl.col(name) == unknown[0])[LINE][0]
+    lines, words = _unknown(rows, name, meant := meanings_of(rows[name], meaning))
+    if words:
         raise FileError(
-            f"{cells.table.at(line, cells.places[name])}: {quote_list(unknown)} "
-            f"{'is' if len(unknown) == 1 else 'are'} not {problem}"
+            f"{cells.table.at(lines[0], cells.places[name])}: {quote_list(words)} "
+            f"{'is' if len(words) == 1 else 'are'} not {problem}"
         )
-    return rows[name].replace_strict(meanings, default=None, return_dtype=pl.String)
+    return meant
+
+
+def translate_known(
+    cells: Cells, rows: pl.DataFrame, name: str, meaning: Meaning, finding: str
+) -> pl.Series:
+    """Return what `translate` does, but count words without a meaning as the `finding`.
+
+    This is for a column whose empty cell is itself no guess: other columns then tell the same.
+    """
+    lines, words = _unknown(rows, name, meant := meanings_of(rows[name], meaning))
+    cells.table.tally(finding, lines, "one of " * (len(words) > 1) + quote_list(sorted(words)))
+    return meant

@@ -52,33 +52,9 @@ def _possible(table: FileTable, rows: pl.DataFrame, name: str) -> pl.Series:
     return values.set(is_flat, None)
 
 
-def site_rows(cells: Cells, any_year: bool = False) -> Iterator[pl.DataFrame]:
-    """Yield LINE, `time` in UTC, and the numbers of a table that is about no turbine.
-
-    Impossible weather is null. With `any_year`, rows before 1980 are passed over.
-    """
-    times, table = cells.times(), cells.table
-    for chunk in cells.chunks():
-        rows = cells.numbers(chunk)
-        is_empty = rows.select(pl.all_horizontal(pl.exclude(LINE).is_null())).to_series()
-        # The site passes for one turbine, so that the repeated autumn hour is told apart.
-        site = pl.repeat("site", rows.height, eager=True)
-        time = times.read(chunk, site, is_empty, cells.ends_period(), any_year=any_year)
-        if not any_year:
-            undated = rows[LINE].filter(time.is_null() & ~is_empty)
-            table.tally("rows without a time are left out", undated)
-        if (rows := rows.with_columns(time=time).drop_nulls("time")).height:
-            yield rows.with_columns(_possible(table, rows, x) for x in _POSSIBLE if x in rows)
-
-
-def observed_site_rows(
-    reader: SourceReader, cells: Cells, any_year: bool = False
-) -> Iterator[pl.DataFrame]:
-    """Yield what `site_rows` does, without the rows that a wrong clock has stamped."""
-    for rows in site_rows(cells, any_year):
-        named = rows.with_columns(turbine=pl.lit(reader.farm.layout.turbines[0]))
-        if (usable := reader.usable_rows(cells.table, named)).height:
-            yield usable
+def possible_weather(table: FileTable, rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows with null for each wind and wave that no weather gives."""
+    return rows.with_columns(_possible(table, rows, name) for name in _POSSIBLE if name in rows)
 
 
 def read_weather(
@@ -96,16 +72,17 @@ def read_weather(
         cells.require("time")
         cells.require(*MAST_AND_BUOY)
         period_us = 0
-        for rows in observed_site_rows(reader, cells):
-            time_us = rows["time"].to_physical()
-            period_us = period_us or weather_period_us(cells.table, time_us)
+        for rows in reader.site_rows(cells):
+            period_us = period_us or weather_period_us(cells.table, rows["time"])
             if period_us > WINDOW_US and "wind_speed_std" in cells.places:
                 message = (
                     f"its stamps are {period_us // 60_000_000} minutes apart. Check that "
                     "wind_speed_std is that of 10 minutes, or turbulence is overstated."
                 )
                 feedback.warn(Diagnostic(Code.NOT_TEN_MINUTES, message, place=cells.table.label))
-            starts = weather_window_start(time_us, period_us, cells.ends_period())
-            yield WEATHER.conform(rows.select(starts, *cells.number_names))
+            starts = weather_window_start(period_us, cells.ends_period())
+            yield WEATHER.conform(
+                possible_weather(cells.table, rows).select(starts, *cells.number_names)
+            )
 
     yield from reader.read("Reading the met mast and waves", paths, read)

@@ -10,7 +10,8 @@ ends the row's period. They take it as `ends_period`.
     SCADA at a step under ten minutes       move_into_window, then enclosing_window_start
     Met mast and waves                      weather_window_start
     Long-term wind                          nearest_window_start
-    10-minute stop timers                   timer_window_start
+    10-minute stop timers                   period_start
+    The costs' weather                      period_start
     A gateway's mapped messages             message_window_start_us
 
 Load samples keep their own times until `fatigue.window_buffer.by_window` cuts them into windows.
@@ -31,6 +32,17 @@ _STEPS_S = [step_s for step_s in range(1, WINDOW_S + 1) if WINDOW_S % step_s == 
 _LONGEST_WEATHER_PERIOD_US = 18 * WINDOW_US  # three hours
 
 
+def period_start(period_us: int, ends_period: bool) -> pl.Expr:
+    """Return an expression for the start of the period that `time` stamps, on the grid or not."""
+    return pl.col("time") - pl.duration(microseconds=period_us * ends_period)
+
+
+def usual_step_us(times: pl.Series) -> int:
+    """Return the microseconds between distinct times, whatever the gaps, or else a window's."""
+    steps_us = np.diff(times.to_physical().unique().sort().to_numpy())
+    return int(np.quantile(steps_us, 0.25, method="lower")) if len(steps_us) else WINDOW_US
+
+
 def move_to_window_start(table: FileTable, rows: pl.DataFrame, ends_period: bool) -> pl.DataFrame:
     """Return rows of 10-minute statistics with `time` at the start of their window.
 
@@ -38,8 +50,7 @@ def move_to_window_start(table: FileTable, rows: pl.DataFrame, ends_period: bool
     the 10-minute grid is moved onto it. Rows further off are left out, and raise a FileError if
     they are over 2% of the rows.
     """
-    rows = _snap_to_grid(table, rows)
-    return rows.with_columns(pl.col("time") - pl.duration(seconds=WINDOW_S * ends_period))
+    return _snap_to_grid(table, rows).with_columns(period_start(WINDOW_US, ends_period))
 
 
 def _snap_to_grid(table: FileTable, rows: pl.DataFrame) -> pl.DataFrame:
@@ -108,15 +119,13 @@ def enclosing_window_start() -> pl.Expr:
     return pl.col("time").dt.truncate("10m")
 
 
-def weather_period_us(table: FileTable, time_us: pl.Series) -> int:
+def weather_period_us(table: FileTable, times: pl.Series) -> int:
     """Return the period that a row of weather covers, in microseconds, going by the steps.
 
     It is a whole number of windows, and at most three hours. A step under ten minutes raises a
     FileError.
     """
-    steps_us = np.diff(time_us.unique().sort().to_numpy())
-    step_us = int(np.quantile(steps_us, 0.25, method="lower")) if len(steps_us) else WINDOW_US
-    if step_us < WINDOW_US - 2 * _JITTER_US:
+    if (step_us := usual_step_us(times)) < WINDOW_US - 2 * _JITTER_US:
         raise FileError(
             f"{table.label}: its stamps are {step_us / 1e6:g} s apart. Export the mast and the "
             "waves as 10-minute, hourly or three-hourly values."
@@ -124,19 +133,15 @@ def weather_period_us(table: FileTable, time_us: pl.Series) -> int:
     return min(round(step_us / WINDOW_US) * WINDOW_US, _LONGEST_WEATHER_PERIOD_US)
 
 
-def weather_window_start(time_us: pl.Series, period_us: int, ends_period: bool) -> pl.Series:
-    """Return, for each timestamp, the start of the window in which its row's period begins.
+def weather_window_start(period_us: int, ends_period: bool) -> pl.Expr:
+    """Return an expression for the start of the window in which its row's period begins.
 
     A buoy's 00:26 gives 00:20. With `ends_period`, a three-hourly row of 03:00 gives 00:00.
     """
-    return ((time_us - period_us * ends_period + _JITTER_US) // WINDOW_US * WINDOW_US).cast(TIME)
+    start_us = period_start(period_us, ends_period).to_physical()
+    return ((start_us + _JITTER_US) // WINDOW_US * WINDOW_US).cast(TIME)
 
 
 def nearest_window_start() -> pl.Expr:
     """Return an expression for the window start that is nearest to `time`."""
     return ((pl.col("time").to_physical() + WINDOW_US // 2) // WINDOW_US * WINDOW_US).cast(TIME)
-
-
-def timer_window_start(timestamps: pl.Series, ends_period: bool) -> pl.Series:
-    """Return the start of each row's ten minutes of stop timers. It is not moved onto the grid."""
-    return timestamps.dt.offset_by(f"-{WINDOW_S * ends_period}s")

@@ -7,6 +7,7 @@ from flightleader.core.tables.observations import LOADS
 from flightleader.jobs.file_import import forget_files, observe_files, observe_logs
 from flightleader.jobs.reimport import check_reimport
 from flightleader.jobs.retraining import train_if_needed
+from flightleader.jobs.timing import check_clocks
 from flightleader.pipeline.pipeline import Budget, Pipeline
 from flightleader.pipeline.steps.events import LIST_EVENTS
 from flightleader.pipeline.steps.ledger import REPORT, SCORE
@@ -57,12 +58,14 @@ def _run(
         pipeline = Pipeline(farm, draft, feedback)
         if reimport:
             forget_files(pipeline)
-        observe_files(pipeline, recounts=any(is_irreplaceable(x.part) for x in draft.lost))
+        with feedback.holding() as of_reading:
+            observe_files(pipeline, recounts=any(is_irreplaceable(x.part) for x in draft.lost))
         require_whole(draft)
         if reimport:
             check_reimport(store, draft, drop_history, feedback)
         pipeline.catch_up(Budget(steps=[REPORT]))
         if not pipeline.state.data_range.is_empty:
+            check_clocks(farm, pipeline.store, pipeline.state.data_range, of_reading, feedback)
             train_if_needed(farm, pipeline.store, feedback, reimport)
         elif not _has_only_logs(farm):
             raise MissingDataError(

@@ -1,9 +1,11 @@
 """Every kind of table gives the same rows in every dialect. A new kind joins by one entry."""
 
 import random
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+import pandas as pd
 import polars as pl
 import pytest
 import yaml
@@ -13,6 +15,7 @@ from flightleader.core.feedback import Feedback
 from flightleader.costs.scenario import WeatherSource
 from flightleader.ingest.cost_scenario import read_series
 from flightleader.ingest.farm_file import load_farm
+from flightleader.ingest.frames import write_frame
 from flightleader.ingest.inputs import TABLE_INPUTS
 from flightleader.ingest.loads import read_load_blocks
 from flightleader.ingest.simulations import read_simulations
@@ -86,6 +89,7 @@ class Dialect(NamedTuple):
     time: dict = TIMES[0]
     units: str | None = None
     case: type = str
+    as_frame: Callable | None = None  # reads the text as a program would, to hand on a frame
 
 
 def some_dialect(chance, place):
@@ -122,6 +126,8 @@ def write(path, kind, dialect):
     rows = [list(columns), *[[units.get(x, "") for x in columns]] * bool(units)]
     lines = map(dialect.separator.join, [*rows, *zip(*columns.values(), strict=True)])
     path.write_text("\n".join([*dialect.title_rows, *lines, ""]), dialect.encoding)
+    if dialect.as_frame:
+        write_frame(dialect.as_frame(path), path).replace(path)
 
 
 def read(folder, name, dialect):
@@ -154,7 +160,11 @@ def test_every_input_of_rows_has_an_entry():
 def test_every_dialect_gives_the_clean_tables_rows(name, tmp_path):
     clean = read(tmp_path / "clean", name, Dialect())
     assert clean.height == ROWS
-    for seed in SEEDS:
-        dialect = some_dialect(random.Random(f"{name} {seed}"), seed)
+    texts = [some_dialect(random.Random(f"{name} {seed}"), seed) for seed in SEEDS]
+    frames = [
+        Dialect(time=TIMES[-1], units=TITLES[2], as_frame=pd.read_csv),
+        Dialect(units=TITLES[0], as_frame=lambda path: pl.read_csv(path, try_parse_dates=True)),
+    ]
+    for seed, dialect in enumerate([*texts, *frames]):
         print(dialect._replace(title_rows=len(dialect.title_rows)))
         assert_frame_equal(read(tmp_path / str(seed), name, dialect), clean, rel_tol=1e-6)

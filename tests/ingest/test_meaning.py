@@ -13,7 +13,7 @@ from flightleader.core.feedback import Feedback
 from flightleader.core.tables.observations import ALARMS, LOADS, SCADA
 from flightleader.core.tables.table import TIME
 from flightleader.ingest.observations import read_scada
-from flightleader.views.timing import timing_diagnostics
+from flightleader.jobs.timing import timing_diagnostics
 from flightleader.wind.scada_checks import flag_names
 from tests.farms import RUNNING, START_US, conditions_of, row_farm, timed
 from tests.memory_store import MemoryStore

@@ -9,8 +9,10 @@ import polars as pl
 import pytest
 import xlsxwriter
 from nptdms import ChannelObject, TdmsWriter
+from pyproj import Proj
 
 from flightleader.core.clock import Span, to_us
+from flightleader.core.diagnostics import Code
 from flightleader.core.errors import FileError, SettingsError
 from flightleader.core.feedback import Feedback
 from flightleader.core.settings.inputs import TableFormat
@@ -20,8 +22,10 @@ from flightleader.ingest.layouts import read_layout
 from flightleader.ingest.loads import read_load_blocks, read_record
 from flightleader.ingest.simulations import read_simulations
 from flightleader.ingest.yaml_file import read_yaml
-from flightleader.views.timing import shifts_in
+from flightleader.jobs.run import run_files
+from flightleader.jobs.timing import shifts_in
 from flightleader.wind.grid import Observations
+from tests.memory_store import MemoryStore
 
 START = datetime(2024, 3, 4, 12, tzinfo=UTC)
 GAUGED = {
@@ -328,3 +332,59 @@ def test_signed_degrees_and_a_turbines_platform_stay_as_they_are(tmp_path):
     (path := tmp_path / "layout.csv").write_text("\n".join(rows))
     layout = read_layout(path, TableFormat())
     assert (np.diff(layout.x_m)[0], np.diff(layout.y_m)[0]) == pytest.approx((965, 1109), abs=1)
+
+
+def test_a_run_asks_for_a_zone_that_it_assumed_if_the_data_contradict_it(make_farm, tmp_path):
+    winds = list(enumerate(np.random.default_rng(1).uniform(6, 10, 300)))
+    scada = (f"{at(minutes=10 * x)}Z,T1,{wind},900" for x, wind in winds)
+    mast = (f"{at(minutes=10 * x + 60)},{wind}" for x, wind in winds)
+    (tmp_path / "scada.csv").write_text("\n".join(["time,turbine,wind_speed,power", *scada]))
+    (tmp_path / "mast.csv").write_text("\n".join(["time,wind_speed", *mast]))
+
+    def run(**zone):
+        inputs = {"scada": {"files": "scada.csv"}, "weather": {"files": "mast.csv", **zone}}
+        run_files(make_farm(**GAUGED, inputs=inputs), MemoryStore(), feedback := Feedback())
+        return Code.CLOCKS_DISAGREE in [each.code for each in feedback.diagnostics]
+
+    with pytest.raises(SettingsError, match=r"(?s)60 minutes earlier.*inputs.weather.timezone"):
+        run()
+    assert (run(timezone="UTC"), run(timezone="+01:00")) == (True, False)
+
+
+@pytest.fixture
+def with_grid(tmp_path):
+    """A layout's positions, from a file with degrees and with UTM, whose north is 2.3° off."""
+    longitude, latitude = 11.8 + 0.0083 * np.arange(6), 55.5 + 0.0047 * (np.arange(6) % 3)
+    grid = Proj("EPSG:32632")(longitude, latitude)
+
+    def positions(decimals, east=grid[0], north=grid[1]):
+        columns = {"lat": latitude.round(decimals), "lon": longitude.round(decimals)}
+        frame = pl.DataFrame({"name": list("ABCDEF"), **columns, "x": east, "y": north})
+        frame.write_csv(path := tmp_path / "layout.csv")
+        layout = read_layout(path, TableFormat())
+        return layout.x_m + 1j * layout.y_m
+
+    return positions, grid
+
+
+def test_rounded_degrees_give_way_to_the_grid_beside_them(with_grid):
+    positions, grid = with_grid
+    true = positions(6)
+    assert np.angle(true[3] - true[0], deg=True) == pytest.approx(0, abs=0.05)
+    assert positions(6, grid[1], grid[0]) == pytest.approx(true)  # as surveyors name the axes
+    for decimals in (2, 3):
+        steps = np.diff(positions(decimals)) / np.diff(true)
+        assert np.abs(steps - 1).max() < 0.05
+
+
+def test_degrees_that_contradict_the_grid_are_refused(with_grid):
+    positions, (east, north) = with_grid
+    with pytest.raises(FileError, match=r"line 4: the degrees of 'C' lie .* m from"):
+        positions(6, east, north + 900 * (np.arange(6) == 2))
+
+
+@pytest.mark.parametrize("cell", ["1h30", "1½ Std.", "90 min", "1:30", "1,5"])
+def test_alarms_and_maintenance_spell_a_duration_alike(read, cell):
+    alarms, _ = read("alarms", ["turbine;code;start;duration [h]", f"T1;7;{at()};{cell}"])
+    work, _ = read("maintenance", ["turbine;start;travel", f"T1;{at()};{cell}"])
+    assert hours(alarms) == work["travel_h"].to_list() == [1.5]

@@ -2,12 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from flightleader.core.arrays import Floats
 from flightleader.core.errors import FileError
 from flightleader.ingest.files import MB, Content
 from flightleader.ingest.header import Header, name_and_unit, normalise_name
@@ -33,6 +35,39 @@ class Channel(NamedTuple):
     def is_time(self) -> bool:
         """Return whether its name is that of a time axis."""
         return normalise_name(name_and_unit(self.name.rpartition("/")[2])[0]) in _TIME_NAMES
+
+
+@dataclass(frozen=True)
+class PackedColumn:
+    """A vector, or one of a matrix. It is unpacked, or read from disk, a slice at a time."""
+
+    dataset: Any
+    place: int | None = None
+    along_rows: bool = True
+    scale: tuple[float, float] = (1, 0)  # gain and offset of packed integers
+    fills: tuple[float, ...] = ()
+
+    def __len__(self) -> int:
+        return int(self.dataset.shape[0 if self.along_rows else 1])
+
+    def __getitem__(self, rows: slice) -> Floats:
+        where = (rows, self.place) if self.along_rows else (self.place, rows)
+        raw = np.asarray(self.dataset[rows if self.place is None else where])
+        if self.scale == (1, 0) and not self.fills:
+            return raw
+        values = raw.astype(np.float64) * self.scale[0] + self.scale[1]
+        return np.where(np.isin(raw, self.fills), np.nan, values)
+
+
+def matrix_channels(name: str, unit: str | None, whole: PackedColumn) -> Iterator[Channel]:
+    """Yield a vector as a channel, or each of a matrix along its longer side: `data_2`."""
+    shape = whole.dataset.shape
+    if len(shape) == 1:
+        yield Channel(name, unit, whole)
+    elif len(shape) == 2 and min(shape) <= MAX_MATRIX_CHANNELS:
+        for place in range(min(shape)):
+            title = name if min(shape) == 1 else f"{name}_{place + 1}"
+            yield Channel(title, unit, replace(whole, place=place, along_rows=shape[0] > shape[1]))
 
 
 class EvenTimes(NamedTuple):

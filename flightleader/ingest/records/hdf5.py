@@ -1,22 +1,20 @@
 """Reads HDF5: plain vectors and tables, MATLAB 7.3, and HAWC2's own form."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from flightleader.core.arrays import Floats
 from flightleader.ingest.files import Content
 from flightleader.ingest.header import normalise_name
 from flightleader.ingest.records.arrays import (
-    MAX_MATRIX_CHANNELS,
     ArrayTable,
     Channel,
     EvenTimes,
+    PackedColumn,
+    matrix_channels,
     step_in,
     step_of,
     tables_of,
@@ -26,28 +24,6 @@ from flightleader.ingest.table import FileTable
 
 _UNIT_NAMES = ("unit", "units", "unitstring")
 _FILL_NAMES = ("fillvalue", "missingvalue")
-
-
-@dataclass(frozen=True)
-class _DatasetColumn:
-    """A vector, or one of a matrix. It stays on disk."""
-
-    dataset: Any
-    place: int | None = None
-    along_rows: bool = True
-    scale: tuple[float, float] = (1, 0)  # gain and offset of packed integers
-    fills: tuple[float, ...] = ()
-
-    def __len__(self) -> int:
-        return int(self.dataset.shape[0 if self.along_rows else 1])
-
-    def __getitem__(self, rows: slice) -> Floats:
-        where = (rows, self.place) if self.along_rows else (self.place, rows)
-        raw = np.asarray(self.dataset[rows if self.place is None else where])
-        if self.scale == (1, 0) and not self.fills:
-            return raw
-        values = raw.astype(np.float64) * self.scale[0] + self.scale[1]
-        return np.where(np.isin(raw, self.fills), np.nan, values)
 
 
 def _text(value: Any) -> str:
@@ -62,21 +38,14 @@ def _channels(name: str, dataset: Any) -> Iterator[Channel]:
     attributes = {normalise_name(x): np.ravel(value) for x, value in dataset.attrs.items()}
     given = {x: values[0] for x, values in attributes.items() if len(values) == 1}
     unit = next((_text(given[x]) for x in _UNIT_NAMES if x in given), None)
-    column = partial(
-        _DatasetColumn,
-        dataset,
-        scale=(float(given.get("scalefactor", 1)), float(given.get("addoffset", 0))),
-        fills=tuple(given[x] for x in _FILL_NAMES if x in given),
-    )
     if dataset.dtype.names and dataset.ndim == 1:
         yield from (Channel(f"{name}/{x}", None, dataset.fields(x)) for x in dataset.dtype.names)
-    elif dataset.ndim == 1 and dataset.dtype.kind in "fiuSO":
-        yield Channel(name, unit, column() if dataset.dtype.kind in "fiu" else dataset)
-    elif dataset.ndim == 2 and dataset.dtype.kind in "fiu":
-        along_rows, count = dataset.shape[0] > dataset.shape[1], min(dataset.shape)
-        for place in range(count if count <= MAX_MATRIX_CHANNELS else 0):
-            title = name if count == 1 else f"{name}_{place + 1}"
-            yield Channel(title, unit, column(place, along_rows))
+    elif dataset.dtype.kind in "fiu":
+        scale = float(given.get("scalefactor", 1)), float(given.get("addoffset", 0))
+        fills = tuple(given[x] for x in _FILL_NAMES if x in given)
+        yield from matrix_channels(name, unit, PackedColumn(dataset, scale=scale, fills=fills))
+    elif dataset.ndim == 1 and dataset.dtype.kind in "SO":
+        yield Channel(name, unit, dataset)
 
 
 def _steps_s(items: Mapping[str, Any]) -> dict[str, float | None]:
@@ -100,7 +69,7 @@ def _of_hawc2(content: Content, file: Any) -> Iterator[FileTable]:
         data = block["data"]
         fills = (np.iinfo(data.dtype).max,) if data.dtype.kind in "iu" else ()
         scales = zip(map(float, gains), map(float, offsets), strict=True)
-        columns = (_DatasetColumn(data, x, True, scale, fills) for x, scale in enumerate(scales))
+        columns = (PackedColumn(data, x, True, scale, fills) for x, scale in enumerate(scales))
         channels = list(map(Channel, names, units, columns))
         step_s, first_s = block.attrs.get("time_step", 1.0), block.attrs.get("time_start", 0.0)
         if "time" in block:

@@ -11,9 +11,10 @@ from scipy.io import loadmat, whosmat
 from flightleader.core.errors import FileError
 from flightleader.ingest.files import MB, Content
 from flightleader.ingest.records.arrays import (
-    MAX_MATRIX_CHANNELS,
     MAX_RECORD_BYTES,
     Channel,
+    PackedColumn,
+    matrix_channels,
     step_in,
     step_of,
     tables_of,
@@ -35,11 +36,7 @@ def _channels(name: str, value: Any) -> Iterator[Channel]:
         for field, inner in value.items():
             yield from _channels(f"{name}/{field}".lstrip("/"), inner)
     elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size > 1:
-        if value.ndim == 1:
-            yield Channel(name, None, value)
-        elif value.ndim == 2 and min(value.shape) <= MAX_MATRIX_CHANNELS:
-            columns = value.T if value.shape[0] > value.shape[1] else value
-            yield from (Channel(f"{name}_{n}", None, each) for n, each in enumerate(columns, 1))
+        yield from matrix_channels(name, None, PackedColumn(value))
 
 
 def matlab_tables(content: Content, path: Path) -> list[FileTable]:

@@ -14,7 +14,14 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 HEAD_BYTES = 520  # MATLAB 7.3 puts 512 bytes of its own before HDF5's
 SUFFIXES = (".tdms", ".mat", ".h5", ".hdf5", ".hdf")  # of loggers; simulators' have no date
 
-_NAMES = {"tdms": "TDMS", "matlab": "MATLAB", "hdf5": "HDF5", "hawc2": "HAWC2", "bladed": "Bladed"}
+_NAMES = {
+    "tdms": "TDMS",
+    "matlab": "MATLAB",
+    "hdf5": "HDF5",
+    "hawc2": "HAWC2",
+    "bladed": "Bladed",
+    "openfast": "OpenFAST",
+}
 
 
 def record_format(content: Content, head: bytes) -> str | None:
@@ -30,6 +37,7 @@ def record_format(content: Content, head: bytes) -> str | None:
             and any(content.path.with_suffix(x).is_file() for x in (".sel", ".SEL"))
         ),
         "bladed": re.fullmatch(r"\.[%$]\d+", suffix),
+        "openfast": content.name.lower().removesuffix(".gz").endswith(".outb"),
     }
     return next((name for name, holds in signs.items() if holds), None)
 

@@ -31,11 +31,10 @@ from flightleader.ingest.stop_timers import TIMER_COLUMNS
 from flightleader.ingest.turbines import TurbineNames
 from flightleader.ingest.weather import WEATHER_COLUMNS
 
-_KEYS = {**names.TIME_COLUMNS, "turbine": names.TURBINE}
 _WANTED: dict[str, Mapping[str, Wanted]] = {
     "scada": SCADA_COLUMNS,
-    "loads": _KEYS | names.OPERATING_SIGNALS,
-    "dels": _KEYS | {"coverage": Wanted()},
+    "loads": names.KEYS | names.OPERATING_SIGNALS,
+    "dels": names.KEYS | {"coverage": Wanted()},
     "weather": WEATHER_COLUMNS,
     "long_term_wind": LONG_TERM_COLUMNS,
     "alarms": ALARM_COLUMNS,

@@ -36,6 +36,7 @@ from flightleader.core.tables.table import (
     Table,
     without_origin,
 )
+from flightleader.ingest.fills import rows_of_zeros
 from flightleader.ledger.gauge_settings import is_gauge_fingerprint
 from flightleader.stream.messages.envelope import (
     MAX_MESSAGE_BYTES,
@@ -188,7 +189,10 @@ def _frame(table: Table, rows: list[tuple[Message, Any]]) -> pl.DataFrame:
             columns.append(pl.Series(name, lists, dtype))
         else:
             columns.append(pl.Series(name, values, dtype))
-    return table.conform(pl.DataFrame(columns))
+    frame = table.conform(pl.DataFrame(columns))
+    if table is SCADA and (is_fill := rows_of_zeros(frame)).any():
+        return frame.with_columns(pl.when(~is_fill).then(pl.col(FLOAT)))
+    return frame
 
 
 def _with_origin(table: Table, rows: pl.DataFrame, sent_us: list[int | None]) -> pl.DataFrame:

@@ -16,11 +16,11 @@ from flightleader.core.tables.observations import ALARMS, LOADS, SCADA, WEATHER
 from flightleader.core.tables.table import in_span, span_of
 from flightleader.core.wording import quote_list
 from flightleader.ingest.farm_file import load_farm
+from flightleader.jobs.timing import shifts_in
 from flightleader.ledger.scoring import score_windows
 from flightleader.lifetime.remaining import check_names
 from flightleader.views.check.samples import InputSample, sample_of
 from flightleader.views.quality import SCADA_CHECKS
-from flightleader.views.timing import shifts_in
 from flightleader.wind.grid import Observations
 
 Samples = Mapping[str, InputSample]  # by section

@@ -174,3 +174,10 @@ REFUSED = [
 def test_what_has_no_clear_meaning_is_told_its_fix(topic, payload, fix):
     with pytest.raises(BadMessage, match=f"^(invalid|malformed): .*{fix}"):
         decode(Topic(topic), payload)
+
+
+def test_a_frame_of_nothing_but_zeros_is_empty_as_in_a_file():
+    zeros = {name: 0 for name in FRAME if name.endswith(("_mean", "_std"))}
+    frames = [example_with("scada", **zeros), example_with("scada", **zeros | {"power_mean": -4})]
+    ((_, rows),) = rows_of([decode(Topic.SCADA, frame) for frame in frames])
+    assert rows["wind_speed_mean"].to_list() == [None, 0]

@@ -1,12 +1,14 @@
 """Whether SCADA, alarms, loads and the mast tell of the same moments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import polars as pl
 
 from flightleader.core.clock import DAY_US, WINDOW_S, Span, iso
 from flightleader.core.diagnostics import Code, Diagnostic
+from flightleader.core.errors import SettingsError
+from flightleader.core.feedback import Feedback
 from flightleader.core.settings.farm import Farm
 from flightleader.core.tables.observations import ALARMS, LOADS, MAINTENANCE, SCADA, WEATHER
 from flightleader.ledger.measurements import measurements
@@ -79,3 +81,21 @@ def timing_diagnostics(farm: Farm, store: Store, data_range: Span) -> list[Diagn
         if found := list(shifts_in(farm, stored, span)):
             return found
     return []
+
+
+def check_clocks(
+    farm: Farm,
+    store: Store,
+    data_range: Span,
+    of_reading: Iterable[Diagnostic],
+    feedback: Feedback,
+) -> None:
+    """Warn of shifts between the inputs, or raise a SettingsError if a guess may be the cause.
+
+    `of_reading` are the readers' diagnostics, which tell where a time zone was only assumed.
+    """
+    shifts = timing_diagnostics(farm, store, data_range)
+    assumed = [each.message for each in of_reading if each.code == Code.TIME_ZONE_ASSUMED]
+    if assumed and shifts:
+        raise SettingsError("\n".join([f"{farm.path}: {shifts[0]}", *assumed]))
+    feedback.warn(*shifts)
