@@ -143,7 +143,7 @@ inputs:
     # From the files' name for a turbine to the layout's.
     turbine_names: {WTG-A: T01}
     # The zone of stamps that state none: a name such as Europe/Berlin, or an offset such as +01:00.
-    # Without it they are read as UTC, with a warning.
+    # Without it they are read as UTC, with a warning, unless the other inputs contradict that.
     timezone: Europe/Berlin
     # For dates such as 01/02/2025, if the file has no day above 12 to decide it.
     date_order: day_first

@@ -106,13 +106,13 @@ def _table_sites(path: Path, form: TableFormat) -> list[_Position]:
             rows = rows.filter(~matches(rows["type"].cast(pl.String), _NO_ROTOR))
             for row in rows.iter_rows(named=True):
                 line, turbine, kind, neighbour, east, north = itemgetter(LINE, *_TEXTS, *axes)(row)
+                if (turbine or "").casefold() in _SUMMARY_ROWS:
+                    continue
                 if None in (turbine, east, north):
                     raise FileError(
                         f"{table.at(line)}: needs a turbine, {axes[0]} and {axes[1]}. "
                         "Fill in the row or remove it."
                     )
-                if turbine.casefold() in _SUMMARY_ROWS:
-                    raise FileError(f"{table.at(line)}: {turbine!r} is no turbine. Remove the row.")
                 if table.guessed_encoding and not looks_western(turbine):
                     raise FileError(
                         f"{table.at(line)}: is not UTF-8. Save it so, or set `layout.encoding`."

@@ -64,7 +64,6 @@ def test_bad_configuration(load, more, message):
         ("A,0,0\nB,0,0", "line 3: 'B' stands 0 m from 'A'"),
         ("A,8.1,55.1\nB,8.11,55.1", "latitude and longitude"),
         ("A,0,0\nB,400000,6000000", "km from another"),
-        ("A,0,0\nB,0,900\nTotal,0,1900", "line 4: 'Total' is no turbine"),
         ("A,0,", "line 2: needs"),
         ("A,nil,0", "line 2, column 'x_m'"),
         ("", "no turbines"),

@@ -388,3 +388,8 @@ def test_alarms_and_maintenance_spell_a_duration_alike(read, cell):
     alarms, _ = read("alarms", ["turbine;code;start;duration [h]", f"T1;7;{at()};{cell}"])
     work, _ = read("maintenance", ["turbine;start;travel", f"T1;{at()};{cell}"])
     assert hours(alarms) == work["travel_h"].to_list() == [1.5]
+
+
+def test_a_layouts_row_of_totals_is_no_turbine(tmp_path):
+    (path := tmp_path / "layout.csv").write_text("turbine,x,y\nA,0,0\nB,0,900\nTotal,0,1900")
+    assert read_layout(path, TableFormat()).turbines == ("A", "B")
