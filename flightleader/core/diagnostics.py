@@ -88,6 +88,7 @@ class Code(StrEnum):
     MODEL_REJECTED = "model_rejected", Severity.WARNING
     WAKES_NOT_SEEN = "wakes_not_seen", Severity.SERIOUS
     DIRECTIONS_TURNED = "directions_turned", Severity.WARNING
+    GAIN_STEPPED = "gain_stepped", Severity.WARNING
 
     # Single records and virtual sensors
     SAMPLED_TOO_SLOWLY = "sampled_too_slowly", Severity.SERIOUS

@@ -109,6 +109,9 @@ def write_farm(simulated: SimulatedFarm, folder: Path, with_design: bool = False
     pl.DataFrame(positions).write_csv(folder / "layout.csv")
     simulated.scada.write_parquet(folder / "scada.parquet")
     inputs = {"scada": ["scada.parquet"], "loads": _write_loads(simulated, folder)}
+    if scenario.fast_hours:
+        pl.concat(simulated.fast_scada()).write_parquet(folder / "scada_1hz.parquet")
+        inputs["scada"].append("scada_1hz.parquet")
     alarms = simulated.alarms.select(
         "turbine", "code", pl.col("time").alias("start"), "end", "message"
     )

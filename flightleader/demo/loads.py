@@ -16,6 +16,7 @@ from flightleader.demo.weather import Weather, wander
 
 # Brakes, pitch drives and factory tolerances have limits, which a normal distribution lacks.
 _MOST_DEVIATIONS = 2.0
+_RESONANCE_SCATTER = 0.3  # as the tower's DEL scatters about the generic model in FAST.Farm
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,14 @@ class TrueLoads:
     tower_chance: Floats  # the factor that scatter puts on the tower's DEL
 
 
-def _rotor_inflow(machine: Machine, weather: Weather, operation: Operation) -> RotorInflow:
+def _rotor_inflow(
+    scenario: Scenario, machine: Machine, weather: Weather, operation: Operation
+) -> RotorInflow:
     free_m_s = weather.wind_m_s[:, None]
     misalignment = np.radians(weather.wave_direction_deg - weather.direction_deg)
+    luck = _bounded_normal(scenario.random("resonance"), operation.state.size).reshape(
+        scenario.shape
+    )
     return RotorInflow(
         wind=operation.wind_m_s / machine.rated_m_s,
         gusts=operation.wind_std_m_s / machine.rated_m_s,
@@ -41,6 +47,7 @@ def _rotor_inflow(machine: Machine, weather: Weather, operation: Operation) -> R
         fringe=operation.wakes.fringe * free_m_s / machine.rated_m_s,
         wave_height_m=weather.wave_height_m[:, None],
         waves_across=np.abs(np.sin(misalignment))[:, None],
+        resonance=np.exp(_RESONANCE_SCATTER * luck),
     )
 
 
@@ -86,7 +93,10 @@ def true_loads(
     scenario: Scenario, machine: Machine, weather: Weather, operation: Operation
 ) -> TrueLoads:
     """Return every turbine's true loads, from its machine's load model and from chance."""
-    load_model, felt = LOAD_MODELS[scenario.machine], _rotor_inflow(machine, weather, operation)
+    load_model, felt = (
+        LOAD_MODELS[scenario.machine],
+        _rotor_inflow(scenario, machine, weather, operation),
+    )
     rng, slow_rng = scenario.random("loads"), scenario.random("slow scatter")
     tower = load_model.tower(felt)
     steady = {"blade_flap": load_model.blade(felt), "tower_fa": tower.dels}

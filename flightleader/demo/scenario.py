@@ -34,6 +34,9 @@ _STREAMS = (
     "derating",
     "years",
     "sheet",
+    "resonance",
+    "shear",
+    "seconds",
 )
 
 
@@ -70,9 +73,10 @@ class Scenario:
     prevailing_deg: float = 255.0
     raw_hours: int = 24  # the last hours come as 25 Hz samples, the earlier ones as DELs
     faults: bool = True
-    met_mast: bool = False  # with a wave buoy
+    met_mast: bool = False  # that tells the shear too, with a wave buoy
     machine: str = "reference"  # one of MACHINES
     acceleration: bool = False  # the turbines report their tower-top acceleration
+    fast_hours: int = 0  # in the last hours, every turbine logs its operating signals at 1 Hz too
     side_side: bool = False  # the leaders' samples have the tower's side-side moment too
     order: Order | None = None
     derated_turbines: float = 0.0  # their share
@@ -101,6 +105,11 @@ class Scenario:
                 0 <= self.jitter_d <= self.spacing_d / 4
             ),
             "raw_hours must be from 0 to 24 times days": 0 <= self.raw_hours <= 24 * self.days,
+            "fast_hours must be from 0 to 24 times days, and 0 with derating or a second machine": (
+                0
+                <= self.fast_hours
+                <= 24 * self.days * (not (self.is_derated or self.second_machine))
+            ),
             "mean_wind_m_s must be from 3 to 15": 3 <= self.mean_wind_m_s <= 15,
             "rated_power_kw must be 0.15 to 0.7 kW per m² of the rotor (rotor_diameter_m)": (
                 self.rotor_diameter_m > 0 and 0.15 <= self.rated_power_kw / swept_m2 <= 0.7

@@ -20,11 +20,12 @@ from flightleader.demo.faults import PlantedFault, change_leaders, plan_faults, 
 from flightleader.demo.loads import true_loads
 from flightleader.demo.machine import WOHLER_M, Machine
 from flightleader.demo.operation import Operation, operate
-from flightleader.demo.samples import window_block
+from flightleader.demo.samples import RATE_HZ, window_block
 from flightleader.demo.scada import mean_and_square, round_as_exported, scada_columns
 from flightleader.demo.scenario import Scenario
 from flightleader.demo.stops import GEARBOX, Alarm, alarm_codes
 from flightleader.demo.weather import Weather, make_weather
+from flightleader.fatigue import operating_cycles
 from flightleader.fatigue.blocks import LoadBlock
 
 
@@ -44,6 +45,7 @@ class SimulatedFarm:
     truth: pl.DataFrame  # every turbine's state, wind and DELs in every window
     true_damage: pl.DataFrame  # by turbine and indicator
     faults: tuple[PlantedFault, ...]
+    fast_windows: pl.DataFrame  # every turbine's windows in the fast hours, like `raw_windows`
 
     def load_blocks(self) -> Iterator[LoadBlock]:
         """Yield the raw hours at 25 Hz in time order, one block for each window and leader."""
@@ -51,6 +53,18 @@ class SimulatedFarm:
         for number, row in enumerate(self.raw_windows.iter_rows(named=True)):
             rng = self.scenario.random("samples", number)
             yield window_block(rng, machine, row, self.scenario.side_side)
+
+    def fast_scada(self) -> Iterator[pl.DataFrame]:
+        """Yield the operating signals of the fast hours at 1 Hz, for each window and turbine."""
+        machine = self.scenario.built_machine()
+        for number, row in enumerate(self.fast_windows.iter_rows(named=True)):
+            block = window_block(self.scenario.random("seconds", number), machine, row)
+            names = (name for name in operating_cycles.SIGNALS if name in block.channels)
+            means = {
+                x: block.channels[x].reshape(WINDOW_S, -1).mean(axis=1).round(4) for x in names
+            }
+            time = pl.Series(block.time_us[::RATE_HZ]).cast(TIME)
+            yield pl.DataFrame({"time": time, "turbine": block.turbine, **means})
 
 
 def _table(
@@ -76,6 +90,9 @@ def _mast_and_buoy(scenario: Scenario, weather: Weather) -> pl.DataFrame:
         "time": scenario.times_us(),
         "wind_speed_mean": np.round(weather.wind_m_s * errors[0], 2),
         "wind_speed_std": np.round(weather.wind_m_s * weather.turbulence * errors[1], 2),
+        "shear_exponent": np.round(
+            weather.shear + scenario.random("shear").normal(0, 0.02, scenario.windows), 3
+        ),
         "wave_height_m": np.round(weather.wave_height_m * errors[2], 2),
         "wave_direction_deg": np.round(weather.wave_direction_deg) % 360,
     }
@@ -170,6 +187,11 @@ def simulate(scenario: Scenario) -> SimulatedFarm:
     leader_rows = _table(scenario, leaders, measured | at_leaders).with_columns(
         states.gather(operation.state[:, places].ravel())
     )
+    fast_windows = pl.DataFrame()
+    if scenario.fast_hours:
+        every = _table(scenario, turbines, dels | behind_samples)
+        every = every.with_columns(states.gather(operation.state.ravel()), arrives=arrives.ravel())
+        fast_windows = every.tail(6 * scenario.fast_hours * len(turbines)).filter("arrives")
     imported, recorded = scenario.first_raw_window * len(leaders), list(WOHLER_M)
 
     # Column by column, so that a large farm's SCADA is never held twice.
@@ -202,5 +224,6 @@ def simulate(scenario: Scenario) -> SimulatedFarm:
         ),
         true_damage=_damage(turbines, dels),
         faults=faults,
+        fast_windows=fast_windows,
     )
     return _without_neighbours(simulated)

@@ -1,7 +1,7 @@
 """One turbine's samples of one window, as rows of `LOADS` and `FAST_SCADA`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -15,8 +15,10 @@ from flightleader.core.clock import WINDOW_S
 from flightleader.core.cores import on_every_core
 from flightleader.core.settings.farm import FarmConfig
 from flightleader.core.settings.indicators import Indicator
+from flightleader.core.settings.turbines import TurbineType
 from flightleader.core.tables.signals import CATALOGUE, STATISTICS, sampled_signals
 from flightleader.core.tables.table import Table
+from flightleader.fatigue import operating_cycles
 from flightleader.fatigue.checks import FLAGS, sample_faults
 from flightleader.fatigue.measuring import LOADS_PER_CALL, Load, Measure, measure, statistics_of
 from flightleader.fatigue.rainflow import del_of
@@ -149,6 +151,22 @@ def signal_statistics(config: FarmConfig, channels: Channels) -> dict[str, Row]:
             found = describe(channels[signal].finite.values)
             result[signal] = {f"{signal}_{name}": found.get(name) for name in STATISTICS}
     return result
+
+
+def _by_second(series: SampleSeries) -> Floats:
+    """Return each second's mean, or NaN, so that every rate is counted as 1 Hz SCADA would be."""
+    second = series.time_us // 1_000_000
+    counts = np.bincount(second, minlength=WINDOW_S)
+    return np.asarray(
+        np.bincount(second, series.values, WINDOW_S) / np.where(counts, counts, np.nan)
+    )
+
+
+def counted_signals(channels: Channels, whole: Collection[str], turbine: TurbineType | None) -> Row:
+    """Return the counted columns of `FAST_SCADA`, from the signals that are among the `whole`."""
+    names = (name for name in operating_cycles.SIGNALS if name in whole)
+    seconds = {name: _by_second(channels[name].finite) for name in names}
+    return operating_cycles.operating_dels(seconds, turbine)
 
 
 def _lists(name: str, lists: Sequence[Sequence[float] | None]) -> pl.Series:

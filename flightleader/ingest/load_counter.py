@@ -10,6 +10,7 @@ import polars as pl
 
 from flightleader.core.clock import WINDOW_US, Span, merge_spans, to_us
 from flightleader.core.settings.farm import FarmConfig
+from flightleader.core.settings.turbines import TurbineType
 from flightleader.core.tables.observations import FAST_SCADA, LOADS
 from flightleader.core.tables.signals import sampled_signals
 from flightleader.core.tables.table import ORIGIN, Table, times_of, without_origin
@@ -18,6 +19,7 @@ from flightleader.fatigue.series import Channels, correct_channels
 from flightleader.fatigue.summary import (
     Row,
     as_frame,
+    counted_signals,
     indicator_coverage,
     load_rows,
     signal_statistics,
@@ -105,7 +107,7 @@ class LoadCounter:
 
     Each indicator and each operating signal is complete or not by itself. Only the channels of
     the incomplete ones are kept in the window's fragment. When a part of a whole window is sent
-    again, the rest is recalled from its source.
+    again, the rest is recalled from its source. `type_of` gives a turbine's sizes, for its thrust.
     """
 
     def __init__(
@@ -115,8 +117,9 @@ class LoadCounter:
         max_bytes: int = 256 * 2**20,
         recall: Recall = lambda _: (),
         later_wins: bool = False,
+        type_of: Callable[[str], TurbineType | None] = lambda _: None,
     ) -> None:
-        self._recall, self._later_wins = recall, later_wins
+        self._recall, self._later_wins, self._type_of = recall, later_wins, type_of
         self._config, self._store, self._max_bytes = config, store, max_bytes
         self._needs = {
             name: set(kind.channels(name)) for name, kind in config.gauged_indicators.items()
@@ -307,6 +310,7 @@ class LoadCounter:
         if _spill_name(key) in self._blobs:
             needless[_spill_name(key)] = None
         columns = {column: value for row in statistics.values() for column, value in row.items()}
+        columns |= counted_signals(channels, statistics, self._type_of(key[0]))
         signal_row = stored | columns if columns else {}
         return _CountResult(list(loads.values()), signal_row, needless, bool(repeated), lacks_rest)
 

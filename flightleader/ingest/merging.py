@@ -4,13 +4,22 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 import polars as pl
 
-from flightleader.core.clock import WINDOW_S
+from flightleader.core.clock import WINDOW_S, WINDOW_US
 from flightleader.core.diagnostics import Code, Diagnostic
 from flightleader.core.feedback import Feedback
-from flightleader.core.tables.signals import CATALOGUE, MOST_DIRECTION_STD_DEG, STATISTICS
+from flightleader.core.settings.farm import Farm
+from flightleader.core.tables.observations import SCADA
+from flightleader.core.tables.signals import (
+    CATALOGUE,
+    COUNTED_COLUMNS,
+    MOST_DIRECTION_STD_DEG,
+    STATISTICS,
+)
 from flightleader.core.tables.table import READ_FROM, all_sources
+from flightleader.fatigue import operating_cycles
 from flightleader.ingest.spool import Spool, window_number
 from flightleader.ingest.table import LINE
 from flightleader.ingest.window_starts import enclosing_window_start
@@ -177,7 +186,30 @@ def _merge_signal(
     return windows.filter("is_whole").drop("is_whole")
 
 
-def _merge_partition(rows: pl.DataFrame, partition: range, feedback: Feedback) -> pl.DataFrame:
+def _count_cycles(farm: Farm, rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the counted columns of each window whose rows, in key order, come every second."""
+    names = [name for name in operating_cycles.SIGNALS if f"{name}_mean" in rows.columns]
+    windows = rows.select(_WINDOW, "turbine", pl.col("time").to_physical().alias("time_us"))
+    sizes = windows.group_by(_KEY, maintain_order=True).len()
+    ends, found = sizes["len"].cum_sum(), []
+    second = (windows["time_us"].to_numpy() % WINDOW_US) // 1_000_000
+    columns = {name: rows[f"{name}_mean"].to_numpy() for name in names}
+    for time, turbine, count, end in (
+        sizes.with_columns(end=ends).filter(pl.col("len") >= _LEAST_COVERAGE * WINDOW_S).rows()
+    ):
+        seconds = {name: np.full(WINDOW_S, np.nan) for name in names}
+        for name, values in columns.items():
+            known = np.flatnonzero(~np.isnan(values[end - count : end])) + end - count
+            seconds[name][second[known]] = values[known]
+        if dels := operating_cycles.operating_dels(seconds, farm.known_type_of(turbine)):
+            found.append({"time": time, "turbine": turbine, **dels})
+    counted = pl.DataFrame(found, {x: SCADA.schema[x] for x in (*_KEY, *COUNTED_COLUMNS)})
+    return counted.select(x for x in counted if x.name in _KEY or x.count())
+
+
+def _merge_partition(
+    farm: Farm, rows: pl.DataFrame, partition: range, feedback: Feedback
+) -> pl.DataFrame:
     rows, whole = rows.sort("turbine", "time", maintain_order=True), rows.select(_KEY).clear()
     repeats = pl.all_horizontal(pl.col(_KEY) == pl.col(_KEY).shift()).any()
     for name, columns in _groups(x for x in rows.columns if x not in (*_KEY, READ_FROM)).items():
@@ -187,6 +219,7 @@ def _merge_partition(rows: pl.DataFrame, partition: range, feedback: Feedback) -
         if own.height:
             merged = _merge_signal(own, name, partition, feedback)
             whole = whole.join(merged, _KEY, "full", coalesce=True)
+    whole = whole.join(_count_cycles(farm, rows), _KEY, "left")
     if READ_FROM in rows.columns:
         sources = rows.select(_WINDOW, "turbine", READ_FROM).unique()
         whole = whole.join(sources.group_by(_KEY).agg(all_sources()), _KEY, "left")
@@ -194,7 +227,7 @@ def _merge_partition(rows: pl.DataFrame, partition: range, feedback: Feedback) -
 
 
 def merge_into_windows(
-    chunks: Iterable[pl.DataFrame], feedback: Feedback
+    farm: Farm, chunks: Iterable[pl.DataFrame], feedback: Feedback
 ) -> Iterator[pl.DataFrame]:
     """Yield the chunks with one row for each turbine and window, timed at the window's start.
 
@@ -214,6 +247,6 @@ def merge_into_windows(
             for partition in partitions:
                 # The windows beside it show that a file's lone last row is no whole window.
                 rows = spool.read(partition[0] - 1, partition[-1] + 1)
-                if (merged := _merge_partition(rows, partition, feedback)).height:
+                if (merged := _merge_partition(farm, rows, partition, feedback)).height:
                     yield merged
                 advance(1)

@@ -30,6 +30,7 @@ TIME_COLUMNS = {
     },
 }
 KEYS = {**TIME_COLUMNS, "turbine": TURBINE}
+SHEAR = Wanted(("shear", "wind_shear", "wind_shear_exponent"))  # of the power law
 
 STATISTIC_WORDS = {
     "mean": ("mean", "avg", "average", ""),

@@ -114,7 +114,7 @@ def read_scada(
             rows = rows.with_columns(operating_s=WINDOW_S - pl.col("stopped_s"))
         return SCADA.conform(rows)
 
-    windows = merge_into_windows(reader.read("Reading SCADA", paths, read), feedback)
+    windows = merge_into_windows(farm, reader.read("Reading SCADA", paths, read), feedback)
     yield from in_our_units(farm, map(conform, windows), feedback)
 
 

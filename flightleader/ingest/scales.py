@@ -191,7 +191,11 @@ def _convert(
         return rows
     factor = pl.col("turbine").replace_strict({x: unit.factor for x, unit in units.items()})
     rows = rows.with_columns(pl.col(f"^{signal}_(mean|std|min|max)$") * factor)
-    return _with_setpoint(farm, rows, factor) if signal == "power" else rows
+    if signal != "power":
+        return rows
+    # The thrust was counted from the power as it stood, and no factor mends that.
+    rows = rows.with_columns(pl.when(factor == 1).then(pl.col("^thrust_del.*$")))
+    return _with_setpoint(farm, rows, factor)
 
 
 def _in_our_unit(

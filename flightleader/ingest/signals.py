@@ -127,7 +127,9 @@ def read_scada_signals(
             yield rows.with_columns(_convert(cells, *each).alias(each[0]) for each in present)
 
     try:
-        for rows in merge_into_windows(reader.read("Reading slow signals", paths, read), feedback):
+        for rows in merge_into_windows(
+            farm, reader.read("Reading slow signals", paths, read), feedback
+        ):
             if (found := _stack(rows, health.units)).height:
                 yield found
     except InputError as error:

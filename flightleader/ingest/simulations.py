@@ -52,6 +52,7 @@ _STRONG_WIND = 1.3, 1.7  # of rated wind. In stronger still, many turbines give 
 _TABLE_COLUMNS = {
     "free_wind_speed": Wanted(("free_wind_speed_m_s",), "m/s"),
     "turbulence_intensity": Wanted(("TI",), "1"),
+    "shear_exponent": names.SHEAR,
     "wake_angle_deg": Wanted(("wake_angle",), "deg"),
     "wake_distance_d": Wanted(("wake_distance",)),
     **{name: names.SCADA_NUMBERS[name] for name in STATISTIC_COLUMNS if "direction" not in name},

@@ -20,6 +20,7 @@ from flightleader.ingest.window_starts import weather_period_us, weather_window_
 WEATHER_COLUMNS = {
     **names.TIME_COLUMNS,
     **{name: names.SCADA_NUMBERS[name] for name in ("wind_speed_mean", "wind_speed_std")},
+    "shear_exponent": names.SHEAR,
     "wave_height_m": Wanted(("wave height", "significant wave height", "Hs", "Hm0", "WVHT"), "m"),
     "wave_direction_deg": Wanted(("wave direction", "mean wave direction"), "deg"),
 }
@@ -27,6 +28,7 @@ WEATHER_COLUMNS = {
 _POSSIBLE = {
     "wind_speed_mean": (0, 75),
     "wind_speed_std": (0, 25),
+    "shear_exponent": (-1, 1.5),
     "wave_height_m": (0, 30),
     "wave_direction_deg": (-180, 360),
 }

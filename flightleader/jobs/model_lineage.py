@@ -33,6 +33,12 @@ def record_lineage(store: InUse, version: str, original: str = "") -> None:
         store.put_record(_PREFIX + version, ModelLineage(1, store.log.names, original))
 
 
+def copy_lineage(store: InUse, source: str, version: str) -> None:
+    """Record that a model has the relations of the model `source`, and so its withdrawals."""
+    if withdrawals := read_lineage(store, source).withdrawals:
+        store.put_record(_PREFIX + version, ModelLineage(1, withdrawals))
+
+
 def stand_ins(store: InUse, original: str) -> list[str]:
     """Return the versions of the models that replaced `original` because of withdrawals."""
     # A lineage is recorded before its model is stored, so a crash can leave one alone.

@@ -27,6 +27,7 @@ from flightleader.jobs.model_lineage import (
     stand_ins,
     training_span,
 )
+from flightleader.jobs.recalibration import renew_calibration
 from flightleader.ledger.ranking import of_type
 from flightleader.ledger.scoring import model_for, score_windows
 from flightleader.models.bundle import Bundle
@@ -275,7 +276,7 @@ def retrain(farm: Farm, store: Store, feedback: Feedback, force: bool = False) -
 
     A missing or outdated model is replaced by one of all the data, as is any model with `force`,
     unless an estimate would be lost. Otherwise a challenger is trained without the last days, and
-    must win on those.
+    must win on those. Whichever model is then in force gets a new calibration if a sensor changed.
     """
     with beside_worker(store, "train", feedback) as target:
         if (
@@ -315,6 +316,19 @@ def _retrain(farm: Farm, store: InUse, feedback: Feedback, force: bool) -> Verdi
     if verdict := follow_withdrawals(farm, store, feedback):
         return verdict
 
+    verdict = _try_a_challenger(farm, store, current, data_range, feedback)
+    in_force = (
+        load_bundle(store, verdict.version) if verdict.promoted and verdict.version else current
+    )
+    if renewed := renew_calibration(farm, store, in_force, data_range, feedback):
+        kept = verdict.reason if verdict.promoted else f"It has the relations of {current.version}."
+        return Verdict(renewed[0].version, True, f"{kept} {renewed[1]}", verdict.errors)
+    return verdict
+
+
+def _try_a_challenger(
+    farm: Farm, store: InUse, current: Bundle, data_range: Span, feedback: Feedback
+) -> Verdict:
     if not any(model.is_fitted_to_leaders for _, _, model in current.manifest.models):
         growth = f"{NOTABLE_GROWTH - 1:.0%}"
         reason = (

@@ -74,7 +74,7 @@ def count_samples(
         near = [path for path, span in counted.items() if any(map(span.overlaps, wanted))]
         return read_load_blocks(farm, Feedback(), near) if near else ()
 
-    counter = LoadCounter(farm.config, pipeline.received, recall=recall)
+    counter = LoadCounter(farm.config, pipeline.received, recall=recall, type_of=farm.known_type_of)
 
     def write(flush: bool) -> None:
         origins = {

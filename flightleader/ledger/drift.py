@@ -64,12 +64,20 @@ def _ratio(predicted: Floats, measured: Floats) -> tuple[float, float, float]:
     return float(ratio), float(ratio / margin), float(ratio * margin)
 
 
+def stepped_gauges(bundle: Bundle) -> set[tuple[str, str]]:
+    """Return each leader and indicator in whose readings the training found a step."""
+    return {
+        (x.leader, name) for _, name, model in bundle.manifest.models for x in model.gauge_steps
+    }
+
+
 def drift(daily: pl.DataFrame, bundle: Bundle) -> pl.DataFrame:
     """Return a row for each leader and indicator, on how well the model predicts its damage.
 
     The ratios are predicted over measured damage in the rows `daily`: over the whole days since
     training, and over the latest 28 of them. `status` is "drifting" if either 99% interval lies
-    wholly beyond the tolerated ratio or its inverse, and otherwise "steady" or "too little data".
+    wholly beyond the tolerated ratio or its inverse, or if training found a step in the gauge.
+    Otherwise it is "steady" or "too little data".
     """
     rows, manifest = [], bundle.manifest
     exponents = {name: model.wohler_m for _, name, model in manifest.models}
@@ -88,5 +96,6 @@ def drift(daily: pl.DataFrame, bundle: Bundle) -> pl.DataFrame:
             ]
             beyond = any(low > limit or high < 1 / limit for _, low, high in ratios)
             status, figures = "drifting" if beyond else "steady", [*ratios[0], *ratios[1]]
+        status = "drifting" if (turbine, indicator) in stepped_gauges(bundle) else status
         rows.append((turbine, indicator, status, unseen.height, *figures, limit))
     return pl.DataFrame(rows, _FIELDS, orient="row").sort(_KEY)

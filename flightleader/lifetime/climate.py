@@ -113,7 +113,7 @@ def conditions_in(
     grid = Grid(Span(0, len(speed_m_s) * WINDOW_US), layout.turbines)
     thrust = running_shares(states) * power_kept
     wakes = trace_wakes(layout, turbine.rotor_diameter_m, direction_deg, thrust)
-    cases, no_waves = load_cases(states, wakes.condition), np.full(len(speed_m_s), np.nan)
+    cases, unknown = load_cases(states, wakes.condition), np.full(len(speed_m_s), np.nan)
     return Conditions(
         signals=Signals(grid, {}, *np.zeros((2, *grid.shape), dtype=bool)),
         flag_bits=np.zeros_like(states),
@@ -122,8 +122,9 @@ def conditions_in(
         cases=cases,
         assumed_states=states,
         assumed_cases=cases,
-        wave_height_m=no_waves,
-        wave_direction_deg=no_waves,
+        shear_exponent=unknown,
+        wave_height_m=unknown,
+        wave_direction_deg=unknown,
         power_kept=power_kept,
     )
 

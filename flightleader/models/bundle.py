@@ -66,6 +66,7 @@ class Relation(
     windows: int
     simulated: bool = False
     wake_uncertainty: float = 0.0  # a further one, where wakes make all of the wind's variance
+    is_whole_window: bool = False  # for a stop: it gives the window's DEL, and not the swing's
 
 
 class ResidualKriging(Struct, frozen=True):
@@ -89,6 +90,15 @@ class Scatter(Struct, frozen=True):
     steady: float  # one window's standard deviation over its expected damage
     stop: float  # the same for a window with a start or stop
     between_turbines: float  # the standard deviation of lasting differences in log DEL
+    stop_freedom: float | None = None  # how many stops `stop` rests on, with those of its prior
+
+
+class GaugeStep(Struct, frozen=True):
+    """From `since_us` on, a leader's DELs are `factor` times what they were in like conditions."""
+
+    leader: str
+    since_us: int
+    factor: float
 
 
 class Transfer(Struct, frozen=True):
@@ -148,6 +158,7 @@ class IndicatorModel(
     notes: list[str] = []
     transfer: Transfer = Transfer()
     stand_in: Literal["borrowed", "generic"] | None = None  # if it is not fitted to this farm
+    gauge_steps: list[GaugeStep] = []
 
     @property
     def fits(self) -> Sequence[Relation | GaugeBaseline]:

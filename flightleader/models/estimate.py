@@ -17,7 +17,7 @@ from flightleader.models.bundle import IndicatorModel, Relation
 from flightleader.models.envelope import SLACK, distance_beyond
 from flightleader.models.features import ACCELERATION, OPERATION, Features
 from flightleader.models.inference import Graphs, run_graph
-from flightleader.models.physics import WIND_KNOTS, Quantities
+from flightleader.models.physics import SWAYS, THRUSTS, WIND_KNOTS, Quantities
 
 PRODUCTION, PARKED = "production", "parked"
 STOPS = LOAD_CASES[LoadCase.STARTUP : LoadCase.UNKNOWN]
@@ -28,7 +28,7 @@ PART_OF_CASE = np.array([PARTS.index(case) if case in PARTS else 0 for case in L
 
 # In a window with a start or stop these describe neither its running nor its standstill, so
 # relations that take them come last.
-_OF_THE_WHOLE_WINDOW = {*OPERATION, *(f"log_{name}" for name in ACCELERATION)}
+_OF_THE_WHOLE_WINDOW = {*OPERATION, *(f"log_{name}" for name in ACCELERATION), *SWAYS, *THRUSTS}
 # How far the log DEL may stray for each unit beyond the envelope. Loads grow with powers of the
 # wind and its spread, and a wrong prior has the wrong power.
 _UNCERTAINTY_PER_DISTANCE = 0.15
@@ -128,7 +128,8 @@ def estimate_dels(
         dels[cells], uncertainty[cells] = found.dels, found.uncertainty
         places[cells], out_of_range[cells] = found.relation, found.out_of_range
         if PARTS[code] in STOPS:
-            swing = found.dels**wohler_m
-            rate = swing + steady_damage_rate(model.relations, graphs, quantities, wohler_m)
+            is_whole = np.array([each.is_whole_window for each in model.relations])[found.relation]
+            steady = steady_damage_rate(model.relations, graphs, quantities, wohler_m)
+            rate = found.dels**wohler_m + np.where(is_whole, 0, steady)
             dels[cells] = rate ** (1 / wohler_m)
     return Estimate(dels, places, out_of_range, uncertainty)

@@ -6,6 +6,7 @@ import numpy as np
 
 from flightleader.core.arrays import Floats, Ints, Mask
 from flightleader.core.settings.farm import TurbineType
+from flightleader.core.tables.signals import COUNTED_COLUMNS
 from flightleader.wind.conditions import Conditions
 from flightleader.wind.rotor import rated_wind_cubed, rated_wind_m_s
 from flightleader.wind.states import State
@@ -25,6 +26,7 @@ FREE_WIND = ("log_free_wind_speed", "log_free_wind_std")
 WAKE = ("wake_deficit", "wake_core", "wake_left_flank", "wake_right_flank")
 IMBALANCE = "wake_imbalance"
 ACCELERATION = ("tower_acceleration_std", "tower_side_acceleration_std")
+MOTION = ("tower_acceleration_min", "tower_acceleration_max", *COUNTED_COLUMNS)
 WAVES = ("wave_height_m", "wave_along_wind_m", "wave_across_wind_m")
 
 
@@ -76,12 +78,13 @@ def features_of(conditions: Conditions, turbine: TurbineType) -> dict[str, Float
         "log_free_wind_std": log_speed(inflow.speed_m_s * inflow.turbulence),
         "turbulence_intensity": inflow.turbulence,
         "wind_direction_deg": inflow.direction_deg,
+        "shear_exponent": conditions.shear_exponent,
         "wave_height_m": conditions.wave_height_m,
         "wave_along_wind_m": conditions.wave_height_m * np.abs(np.cos(misalignment)),
         "wave_across_wind_m": conditions.wave_height_m * np.abs(np.sin(misalignment)),
     }
     return {
-        **{name: signals[name] for name in (*OPERATION, *ACCELERATION)},
+        **{name: signals[name] for name in (*OPERATION, *ACCELERATION, *MOTION)},
         **{name: np.broadcast_to(x, states.shape) for name, x in turbine_features(turbine).items()},
         "wind_speed_mean": signals["wind_speed_mean"],
         "wind_speed_std": signals["wind_speed_std"],

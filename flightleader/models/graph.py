@@ -1,6 +1,7 @@
 """A fitted relation as an ONNX graph, in double precision so that batches change no result."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from flightleader.core.arrays import Floats
 from flightleader.core.checksum import checksum
+from flightleader.models import met_wakes
 from flightleader.models.mean_function import MeanFunction
 from flightleader.models.physics import KNOT_STEP, WIND_KNOTS
 
@@ -96,6 +98,19 @@ class Graph:
             *residual.bounds,
         )
 
+    def share_kept(self, points: Floats) -> str:
+        """Add the nodes of `met_wakes.share_kept`, and return the output's name."""
+        node, axes = self.node, met_wakes.AXES
+        wakes = self.linear(axes, np.eye(len(axes)), np.zeros(len(axes)))
+        nearest = node("ReduceMin", self.linear(axes, -2 * points.T, (points**2).sum(1)), axes=[1])
+        squares = node(
+            "Add", node("MatMul", node("Mul", wakes, wakes), np.ones((len(axes), 1))), nearest
+        )
+        beyond = node("Relu", node("Sub", squares, met_wakes.REACH**2))
+        return node(
+            "Div", met_wakes.HALF_DISTANCE**2, node("Add", beyond, met_wakes.HALF_DISTANCE**2)
+        )
+
     def export(self, output: str, graphs: dict[str, bytes]) -> str:
         """Put the graph that ends in `output` into `graphs`, and return its name there."""
         inputs, outputs = (
@@ -124,6 +139,12 @@ def export_relation(
     """
     graph = Graph(features)
     total = graph.mean_function(mean_function)
-    for residual in residuals:
-        total = graph.node("Add", total, graph.residual(residual))
+    # The residuals of one fit have met the same wakes, so they fade together.
+    for _, (first, *others) in groupby(residuals, lambda each: id(each.met_wakes)):
+        added = graph.residual(first)
+        for residual in others:
+            added = graph.node("Add", added, graph.residual(residual))
+        if first.met_wakes is not None:
+            added = graph.node("Mul", added, graph.share_kept(first.met_wakes))
+        total = graph.node("Add", total, added)
     return graph.export(total, graphs)

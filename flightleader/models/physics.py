@@ -16,6 +16,8 @@ from functools import partial
 import numpy as np
 
 from flightleader.core.arrays import Floats, Ints, Mask
+from flightleader.core.tables.signals import ACCELERATION_DEL, THRUST_DELS
+from flightleader.fatigue.operating_cycles import HALF_THRUST_PITCH_DEG
 from flightleader.models.features import ACCELERATION, IMBALANCE, WAKE, Features
 
 # A relation's curves are straight between these winds: from calm to storm, about 1.5 m/s apart.
@@ -38,7 +40,16 @@ _WAKE_SECTOR_DEG = 28.0  # half of IEC 61400-12-1's disturbed sector, at four or
 WAKE_TURBULENCE, _USUAL_SPACING_D = 0.167, 5.0
 # IEC 61400-1's mean gusts are a class's turbulence times 0.75 × wind + 3.8 m/s.
 _GUSTS_PER_WIND, _GUSTS_IN_CALM_M_S = 0.75, 3.8
+_SPAN_PER_STD = 6.5  # of some 200 random cycles
+_LEAST_WORKING_POWER, _NO_TORQUE_KNM = 0.01, 0.01
+# The first is IEC 61400-3's exponent at sea. The second is a judgement: tilt and the tower's shadow
+# load a blade once a turn in uniform wind too.
+_USUAL_SHEAR, _TILT_AS_SHEAR = 0.14, 0.05
 _OFF = -30.0  # as a logarithm: a term that doesn't apply
+
+# What a turbine measures of its tower's acceleration and of its thrust, each with the best first.
+SWAYS = (f"log_{ACCELERATION_DEL}", "log_tower_sway", "log_tower_acceleration_std")
+THRUSTS = (*(f"log_{name}" for name in THRUST_DELS), "log_thrust_std")
 
 
 class Quantities(Mapping[str, Floats]):
@@ -152,6 +163,29 @@ def _torque_variance(q: Quantities) -> Floats:
     return np.asarray(np.log1p(np.nan_to_num(np.clip(of_power - of_speed, 0, 1)) ** 2))
 
 
+def _log_tower_sway(q: Quantities) -> Floats:
+    """Return the logarithm of what stands for the acceleration's DEL, in m/s².
+
+    At m = 4 the damage goes with the range squared times the variance. That holds within 10% for
+    steady sway and for the ringing after a stop, whose spread alone would hide its height.
+    """
+    span = np.maximum(q["tower_acceleration_max"] - q["tower_acceleration_min"], 0)
+    return np.log(np.sqrt(q["tower_acceleration_std"] * span / _SPAN_PER_STD) + _AT_REST_M_S2)
+
+
+def _log_thrust_std(q: Quantities) -> Floats:
+    """Return the logarithm of the thrust's spread over the rated thrust, from power and pitch.
+
+    The torque goes with the power to the 2/3, and pitching sheds thrust as in `thrust_knm`.
+    """
+    power = np.maximum(q["power_share"], _LEAST_WORKING_POWER)
+    pitch_deg = HALF_THRUST_PITCH_DEG + np.maximum(q["pitch_mean"], 0)
+    spread = np.hypot(
+        2 / 3 * q["power_std"] / q["rated_power_kw"] / power, q["pitch_std"] / pitch_deg
+    )
+    return np.log(power ** (2 / 3) * HALF_THRUST_PITCH_DEG / pitch_deg * spread + _NO_POWER)
+
+
 def _log_of(name: str, least: float, q: Quantities) -> Floats:
     return np.log(np.maximum(q[name], 0) + least)
 
@@ -199,6 +233,11 @@ _DERIVED: dict[str, Callable[[Quantities], Floats]] = {
     "log_generator_rpm": lambda q: np.log(np.abs(q["generator_speed_mean"]) + _AT_REST_RPM),
     "torque_variance": _torque_variance,
     **{f"log_{name}": partial(_log_of, name, _AT_REST_M_S2) for name in ACCELERATION},
+    "log_tower_sway": _log_tower_sway,
+    "log_thrust_std": _log_thrust_std,
+    f"log_{ACCELERATION_DEL}": partial(_log_of, ACCELERATION_DEL, _AT_REST_M_S2),
+    **{f"log_{name}": partial(_log_of, name, _NO_TORQUE_KNM) for name in THRUST_DELS},
+    "log_shear": lambda q: np.log(np.hypot(q["shear_exponent"], _TILT_AS_SHEAR) / _USUAL_SHEAR),
     "log_wave_height": partial(_log_of, "wave_height_m", _FLAT_SEA_M),
     **{
         f"log_is_{stop}": partial(_switch, f"is_{stop}")

@@ -10,8 +10,8 @@ All spreads are standard deviations of a logarithm. The indicator's `level` is i
 at rated wind, over the turbulence intensity.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from math import gamma
 
 import numpy as np
@@ -20,7 +20,7 @@ from flightleader.core.clock import WINDOW_S
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
 from flightleader.models.features import ACCELERATION
 from flightleader.models.load_constants import THEORY, LoadConstants
-from flightleader.models.physics import USUAL_TURBULENCE, WAKE_TURBULENCE
+from flightleader.models.physics import SWAYS, THRUSTS, USUAL_TURBULENCE, WAKE_TURBULENCE
 
 LEVEL, OVER_WIND = "level", "all terms by wind"
 # A turbine's anemometer shows its own hills and wakes, but has an error of its own too. The farm's
@@ -100,8 +100,11 @@ def _wakes(constants: LoadConstants, wind: str, known: Collection[str]) -> list[
         _factor("imbalance", constants.imbalance, 0.7),
         _power("wake_imbalance_side", 0, 0.4),
     ]
+    # In rough air a wake mixes sooner, but also meanders more. The leaders say which prevails.
+    mixing = [_power("inflow_log_roughness", 0, 0.3, of="wakes")]
+    mixing *= "inflow_log_roughness" in known
     return [
-        [*both, added, spacing, _power("log_wake_core", 1, 0.25)],
+        [*both, added, spacing, *mixing, _power("log_wake_core", 1, 0.25)],
         [*both, *lopsided, _power("log_wake_imbalance", 1, 0.25)],
     ]
 
@@ -125,6 +128,8 @@ def _production(constants: LoadConstants, wind: str, known: Collection[str]) -> 
         _curve("turning", 0.3 * varied),
     ]
     turns.append(_power(f"{wind}_log_wind", constants.turns_wind_power, 0.4 * varied, of="turns"))
+    if "log_shear" in known:
+        turns.append(_power("log_shear", 0.8, 0.3))
     terms = [gusts, turns, *_wakes(constants, wind, known)]
     # So that the level is that of both terms together, at rated wind and usual turbulence.
     share = _factor("share of gusts", 1 / np.hypot(1, constants.turns / USUAL_TURBULENCE), 0)
@@ -190,14 +195,51 @@ def _swings(
     ]
 
 
-def _measured_causes(known: Collection[str], sizes: dict[str, float]) -> list[Term]:
-    """Return the terms of waves and sway, each at first a third of the load at its usual size."""
+def _measured_causes(
+    known: Collection[str], sizes: Mapping[str, float], motion: Collection[str]
+) -> list[Term]:
+    """Return the terms of further causes, each at first a third of the load at its usual size."""
     causes = ("log_wave_height", *(f"log_{name}" for name in ACCELERATION))
     return [
         [PriorCoefficient(name, sizes["load"] - np.log(3) - sizes[name], 1.5), _power(name, 1, 0.1)]
         for name in causes
-        if name in known
+        if name in known and name not in motion
     ]
+
+
+# Where the motion is measured, each of its two parts is at first this share of the usual load. The
+# causes that it has felt already then count by the next factors, with and without the acceleration.
+_MOTION_SHARE, _LEFT_BY_SWAY, _LEFT_BY_THRUST = 0.6, 0.4, 0.8
+_BEND_OF_MOTION = 0.05
+# A tower's mass and a rotor's lever are the same in a stop as in production. But a few large cycles
+# load otherwise than many small ones. These are the factors between the two in the FAST.Farm runs,
+# and about how far its turbines differ in them.
+_STOP_OVER_PRODUCTION = dict(zip(SWAYS, (0.95, 1.25, 1.35), strict=True)) | dict.fromkeys(
+    THRUSTS, 1.35
+)
+_FROM_PRODUCTION = 0.25
+
+
+def _with_motion(
+    modelled: list[Term], part: str, motion: Mapping[str, float], level: PriorCoefficient
+) -> list[Term]:
+    """Return the `modelled` terms, made smaller, and one for each measured part of the motion.
+
+    By Newton's law a tower's moment is its height times the thrust, less its top's mass times the
+    acceleration. Each part is thus in proportion to what is measured. In production its factor
+    goes with the `level`.
+    """
+    has_sway, has_thrust = (not motion.keys().isdisjoint(each) for each in (SWAYS, THRUSTS))
+    left = _LEFT_BY_SWAY if has_sway else _LEFT_BY_THRUST
+    if part in STOPS:  # no accelerometer feels the thrust's own step
+        left = _LEFT_BY_SWAY if has_thrust else 1.0
+        motion = {name: x + np.log(_STOP_OVER_PRODUCTION[name]) for name, x in motion.items()}
+    spread, shared = (1.0, [level]) if part == PRODUCTION else (_FROM_PRODUCTION, [])
+    measured = [
+        [*shared, PriorCoefficient(name, log_factor, spread), _power(name)]
+        for name, log_factor in motion.items()
+    ]
+    return [[*term, _factor("unmeasured", left, 0.6)] for term in modelled] + measured
 
 
 def prior_terms(
@@ -207,20 +249,36 @@ def prior_terms(
     known: Collection[str],
     wohler_m: float,
     log_level: float,
-    usual_logs: dict[str, float],
+    usual_logs: Mapping[str, float],
+    motion: Mapping[str, float | None] = {},
 ) -> list[Term]:
     """Return the terms of the prior for one of `estimate.PARTS`. All stops have the same terms.
 
     `wind` is "own", "inflow" or "operating", and `known` names the quantities that the terms may
     take. `log_level` is the logarithm of the indicator's level. `usual_logs` has the median of the
     log DEL, as "load", and of each known quantity.
+
+    `motion` names those of `physics.SWAYS` and `physics.THRUSTS` that the load follows. For each it
+    has the logarithm of the DEL over that quantity as production has shown it, or None.
     """
     if part == PRODUCTION:
         terms, spread, bend = _production(constants, wind, known), 3.0, 0.25
     elif part == PARKED:
         terms, spread, bend = _parked(constants, wind, known), 0.5, 0.3
     else:
+        if not motion.keys().isdisjoint(SWAYS):  # which shows how far each stop overshoots
+            constants = replace(constants, **dict.fromkeys(STOPS, THEORY.startup))
         terms, spread, bend = _swings(constants, wind, known, wohler_m), 0.3, 0.15
-    shared = [PriorCoefficient(LEVEL, log_level, spread), _curve(OVER_WIND, bend)]
-    sizes = usual_logs | {"load": usual_logs["load"] - log_level}
-    return [[*shared, *term] for term in terms + _measured_causes(known, sizes)]
+    level = PriorCoefficient(LEVEL, log_level, spread)
+    sizes = {**usual_logs, "load": usual_logs["load"] - log_level}
+    terms += _measured_causes(known, sizes, motion)
+    if not motion:
+        return [[level, _curve(OVER_WIND, bend), *term] for term in terms]
+    factors = {
+        name: sizes["load"] + np.log(_MOTION_SHARE) - sizes[name] if given is None else given
+        for name, given in motion.items()
+    }
+    # The measured motion holds what changes with the wind, so only the other causes bend freely.
+    modelled = [[level, _curve("unmeasured by wind", bend), *term] for term in terms]
+    terms = _with_motion(modelled, part, factors, level)
+    return [[*term, _curve(OVER_WIND, _BEND_OF_MOTION)] for term in terms]

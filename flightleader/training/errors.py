@@ -13,10 +13,11 @@ from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
 from flightleader.models.features import WAKE
 from flightleader.models.residual_kriging import CONTEXT_WINDOWS, KEPT_PER_WINDOW, wake_likeness
 from flightleader.training.dataset import Examples
-from flightleader.training.targets import PRIOR_WINDOWS, USUAL_SCATTER, Targets
+from flightleader.training.targets import PRIOR_WINDOWS, SWING_SCATTER, Targets
 
 _LEAST_WINDOWS = 100  # to tell shared errors from a gauge's own
 _MOST_SCATTERS, _MOST_RATIO = 3.0, 20.0  # a residual beyond either may be the gauge's fault
+_MOST_PASSED_ON = 6.0  # more is the luck of one rotor in one wake, which no other shares
 # As if this many pairs of windows had shown nothing shared. With one leader nothing tells its own
 # slow error from the weather, and this also splits them evenly.
 _PRIOR_PAIRS = 20.0
@@ -50,7 +51,7 @@ def _pairs(
 def _residual_kriging(examples: Examples, predicted: Floats) -> ResidualKriging:
     targets, wohler_m = examples.targets().weight_by_damage(predicted), examples.wohler_m
     misses = targets.log_del - predicted
-    most = min(np.exp(wohler_m * _MOST_SCATTERS * targets.scatter(misses)), _MOST_RATIO)
+    most = min(np.exp(wohler_m * _MOST_SCATTERS * targets.scatter(misses)), _MOST_PASSED_ON)
     ratios = np.exp(np.minimum(wohler_m * misses, np.log(most)))
     leaders, leader = np.unique(examples.leader, return_inverse=True)
     # A leader with few windows is taken to be like the others.
@@ -117,27 +118,44 @@ def _between_leaders(targets: Targets, pulls: Floats) -> float:
     return float(np.sqrt((_BETWEEN_TURBINES**2 + data_weight * seen) / (1 + data_weight)))
 
 
-def _usual_scatter(misses: Floats) -> float:
-    """Return the standard deviation of the stops' misses in log DEL, drawn towards the prior's.
+def _swing_scatter(misses: Floats, shares: Floats, log_dels: Floats) -> tuple[float, float]:
+    """Return the standard deviation of a stop's log DEL, and its degrees of freedom.
 
-    It goes by the median miss: a few stops in a storm miss by the storm's scatter, not the swing's.
+    A stop tells of it as far as its swing makes its damage, which is `shares`, and as far as it is
+    among the hardest by its predicted `log_dels`. So a hundred starts in light wind don't make two
+    emergency stops look certain. The median miss is used, since a few stops in a storm miss by the
+    storm's scatter and not the swing's.
     """
-    seen = _MEDIAN_TO_SPREAD * float(np.median(np.abs(misses))) if len(misses) else 0.0
-    variances, weights = (seen**2, USUAL_SCATTER**2), (len(misses), PRIOR_WINDOWS)
-    return float(np.sqrt(np.average(variances, weights=weights)))
+    sizes = np.sqrt(shares) * np.exp(log_dels)
+    weights = (sizes / sizes.max(initial=1e-300)) ** 4
+    seen = (
+        np.quantile(np.abs(misses), 0.5, weights=weights, method="inverted_cdf")
+        if weights.any()
+        else 0
+    )
+    variances, counts = (
+        ((_MEDIAN_TO_SPREAD * seen) ** 2, SWING_SCATTER**2),
+        (weights.sum(), PRIOR_WINDOWS),
+    )
+    return float(np.sqrt(np.average(variances, weights=counts))), float(sum(counts))
 
 
-def fit_scatter(examples: Examples, predicted: Floats, held_out: Floats) -> Scatter:
+def fit_scatter(
+    examples: Examples, predicted: Floats, held_out: Floats, steady_rates: Floats
+) -> Scatter:
     """Return the scatter of single windows, and that between turbines.
 
     `predicted` holds the examples' log DELs by the model itself, and `held_out` those by fits that
-    had not seen them. Either may have NaN.
+    had not seen them. Either may have NaN. `steady_rates` are the examples' DELᵐ without a swing.
     """
     wohler_m, known = examples.wohler_m, ~np.isnan(predicted)
     held_out = np.where(np.isnan(held_out), predicted, held_out)
     running, stopping = (known & examples.in_parts(parts) for parts in ([PRODUCTION], STOPS))
     steady = examples.only(running).targets().weight_by_damage(predicted[running])
-    of_stops = _usual_scatter((examples.log_del - held_out)[stopping])
+    shares = np.maximum(1 - steady_rates[stopping] / np.exp(wohler_m * predicted[stopping]), 0)
+    of_stops, freedom = _swing_scatter(
+        (examples.log_del - held_out)[stopping], shares, predicted[stopping]
+    )
     ratios = np.exp(
         np.minimum(wohler_m * (steady.log_del - held_out[running]), np.log(_MOST_RATIO))
     )
@@ -145,4 +163,5 @@ def fit_scatter(examples: Examples, predicted: Floats, held_out: Floats) -> Scat
         float(np.sqrt(np.cov(ratios, aweights=steady.weights))),
         float(np.sqrt(np.expm1(min((wohler_m * of_stops) ** 2, np.log(_MOST_RATIO))))),
         _between_leaders(steady, steady.pull(steady.log_del - predicted[running])),
+        round(freedom, 2),
     )

@@ -1,13 +1,17 @@
 """Each turbine's sensor gains, from the rule that equal turbines in like conditions read alike."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from flightleader.core.arrays import Floats
+from flightleader.core.arrays import Floats, Ints
+from flightleader.core.circular import row_median
 from flightleader.core.settings.farm import Farm
 from flightleader.models.features import ACCELERATION
+from flightleader.training.steps import levels_of
+from flightleader.wind.calibration import GainStep, step_factors
 
 SIGNALS = ("power_mean", "power_std", "wind_speed_mean", "wind_speed_std", *ACCELERATION)
 _PART_LOAD = 0.1, 0.7  # where power tells the wind
@@ -18,6 +22,8 @@ _MOST_WIND_GAIN = 0.25  # beyond that it is a derated turbine, not an anemometer
 _MOST_SPREAD_GAIN = 0.1  # beyond that the air differs, or the turbine's control
 _CLEAR_CORRELATION = 0.5
 _ACCELEROMETER_TOLERANCE = 0.04  # a standard deviation; data sheets allow 5 to 10%
+# In the logarithm. Hills and wakes move a reading nearly as far, for as long as a wind lasts.
+_LEAST_STEPS = {"wind_speed_mean": 0.04, **dict.fromkeys(ACCELERATION, 0.15)}
 
 Gains = dict[str, float]
 
@@ -35,6 +41,7 @@ def _beside_like_windows(farm: Farm, signals: Mapping[str, Floats], wake: Floats
         pl.DataFrame({name: signals[name][chosen] for name in SIGNALS[1:]}, nan_to_null=True)
         .with_columns(
             pl.when(values > 0).then(values.log()),
+            window=np.nonzero(chosen)[0],
             column=np.nonzero(chosen)[1],
             power=np.floor(share[chosen] * _POWER_BINS),
             wake=np.rint(np.sqrt(_WAKE_BINS * np.nan_to_num(wake[chosen]))),
@@ -87,6 +94,57 @@ def _accelerometer_gains(farm: Farm, rows: pl.DataFrame, name: str) -> Gains:
     variance = np.var(list(logs.values()), ddof=1) if logs else 0
     share = _ACCELEROMETER_TOLERANCE**2 / max(float(variance), _ACCELEROMETER_TOLERANCE**2)
     return _gains({turbine: share * value for turbine, value in logs.items()})
+
+
+def _steps_of(time_us: Ints, logs: Floats, least: float, witness: Floats | None) -> list[GainStep]:
+    """Return the steps in one turbine's logarithms. A `witness` must show half of each too."""
+    levels, steps, factor = levels_of(time_us, 100 * logs, 100 * least), [], 1.0
+    edges = np.searchsorted(time_us, [since_us for since_us, _ in levels[1:]])
+    seen = (
+        np.zeros(0)
+        if witness is None
+        else np.diff([np.median(x) for x in np.split(witness, edges)])
+    )
+    for place, ((_, before), (since_us, after)) in enumerate(pairwise(levels)):
+        jump = (after - before) / 100
+        if abs(jump) > least and (witness is None or seen[place] / jump > 0.5):
+            steps.append(GainStep(since_us, round(factor := factor * float(np.exp(jump)), 4)))
+    return steps
+
+
+def gain_steps(
+    farm: Farm, time_us: Ints, producing: Mapping[str, Floats], wake: Floats
+) -> dict[str, dict[str, list[GainStep]]]:
+    """Return the steps in the sensors' gains by signal and turbine. See `sensor_gains`.
+
+    What the whole fleet reads differently at one time, as in thin summer air, is no step. Nor is a
+    loss of power, since the wind must step beside the other anemometers' too.
+    """
+    rows = _beside_like_windows(farm, producing, wake)
+    wind_m_s = producing["wind_speed_mean"]
+    beside_others = np.log(np.maximum(wind_m_s, 1) / np.maximum(row_median(wind_m_s), 1)[:, None])
+    found: dict[str, dict[str, list[GainStep]]] = {}
+    for name, least in _LEAST_STEPS.items():
+        own = rows.select("window", "column", name).drop_nulls()
+        own = own.filter(pl.len().over("window") >= _LEAST_TURBINES)
+        own = own.with_columns(pl.col(name) - pl.median(name).over("window"))
+        for (column,), its in own.group_by("column", maintain_order=True):
+            windows = its["window"].to_numpy()
+            witness = beside_others[windows, column] if name == "wind_speed_mean" else None
+            if steps := _steps_of(time_us[windows], its[name].to_numpy(), least, witness):
+                found.setdefault(name.rpartition("_")[0], {})[farm.layout.turbines[column]] = steps
+    return found
+
+
+def without_steps(
+    farm: Farm,
+    time_us: Ints,
+    producing: Mapping[str, Floats],
+    steps: Mapping[str, Mapping[str, list[GainStep]]],
+) -> dict[str, Floats]:
+    """Return the signals as their sensors would have read them at first."""
+    factors = {x: step_factors(own, farm.layout.turbines, time_us) for x, own in steps.items()}
+    return {name: x / factors.get(name.rpartition("_")[0], 1) for name, x in producing.items()}
 
 
 def sensor_gains(

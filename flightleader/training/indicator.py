@@ -14,12 +14,19 @@ from flightleader.core.tables.load_cases import LoadCase
 from flightleader.ledger.gauge_screen import screen_gauges
 from flightleader.ledger.measurements import Measurements
 from flightleader.models.bundle import GaugeScreen, IndicatorModel, Score
-from flightleader.models.estimate import PART_OF_CASE, PARTS, PRODUCTION, estimate_dels
+from flightleader.models.estimate import (
+    PART_OF_CASE,
+    PARTS,
+    PRODUCTION,
+    STOPS,
+    estimate_dels,
+    steady_damage_rate,
+)
 from flightleader.models.inference import Graphs
-from flightleader.models.load_constants import constants_of
 from flightleader.training import simulated
 from flightleader.training.dataset import Dataset, Examples, WindowSample
 from flightleader.training.errors import fit_residual_kriging, fit_scatter
+from flightleader.training.gauge_steps import describe_gauge_step, gauge_steps
 from flightleader.training.gauges import fit_screen
 from flightleader.training.inputs import known_names
 from flightleader.training.relations import LEAST_WINDOWS, TrainingContext, fit_relations
@@ -87,6 +94,14 @@ def _predict_log_dels(model: IndicatorModel, graphs: Graphs, examples: Examples)
     return np.log(estimate_dels(model, graphs, examples.features, examples.cases).dels)
 
 
+def _steady_rates(model: IndicatorModel, graphs: Graphs, examples: Examples) -> Floats:
+    """Return each start's and stop's DELᵐ without its swing, and 0 for the other examples."""
+    rates, is_stop = np.zeros(len(examples.log_del)), examples.in_parts(STOPS)
+    stops = examples.quantities.only(is_stop)
+    rates[is_stop] = steady_damage_rate(model.relations, graphs, stops, model.wohler_m)
+    return rates
+
+
 def _fit_and_predict(context: TrainingContext, seen: Examples, unseen: Examples) -> Floats:
     """Return the log DELs of `unseen` by a fit to `seen`, or NaN where it has none.
 
@@ -117,7 +132,9 @@ def _leader_scores(
             continue
         _, seen, problem = _screen_examples(farm, name, measured.without(place), data.leaders, {})
         if not problem:
-            afresh = changed(context, known=known_names(seen, data.fleet), priors={}, chosen={})
+            afresh = changed(
+                context, known=known_names(seen, data.fleet, context.kind), priors={}, chosen={}
+            )
             scores += scores_of(unseen, _fit_and_predict(afresh, seen, unseen), f"leader {leader}")
     return scores
 
@@ -203,10 +220,10 @@ def train_indicator(
         lack = "" if simulations is None else f"; the simulations have no column for {name}"
         return replace(model, problem=f"{problem}{lack}")
 
-    constants = constants_of(farm.config.indicators[name].kind(name))
+    kind = farm.config.indicators[name].kind(name)
     context = TrainingContext(
-        constants,
-        known_names(training_examples, data.fleet),
+        kind,
+        known_names(training_examples, data.fleet, kind),
         runs,
         farm.config.training.seed,
         graphs,
@@ -220,7 +237,7 @@ def train_indicator(
         return replace(
             model,
             relations=[replace(relation, simulated=True) for relation in model.relations],
-            scatter=fit_scatter(runs, predicted, predicted),
+            scatter=fit_scatter(runs, predicted, predicted, _steady_rates(model, graphs, runs)),
             notes=messages + [f"{problem}."] * bool(farm.config.leaders),
         )
     predicted, by_time = (
@@ -228,10 +245,13 @@ def train_indicator(
         _held_out_by_time(context, examples),
     )
     by_leader = _leader_scores(farm, data, name, context, examples)
+    steps = gauge_steps(examples, predicted)
+    messages += map(describe_gauge_step, steps)
     return replace(
         model,
+        gauge_steps=steps,
         residual_kriging=fit_residual_kriging(examples, predicted),
-        scatter=fit_scatter(examples, predicted, by_time),
+        scatter=fit_scatter(examples, predicted, by_time, _steady_rates(model, graphs, examples)),
         transfer=fit_transfer(context.fits[model.relations[0].graph], examples, data.fleet),
         scores=scores_of(examples, by_time, "time") + by_leader,
         capture=_capture(examples),

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from flightleader.core.settings.indicators import LoadKind
 from flightleader.models.envelope import BAND
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS
 from flightleader.models.features import ACCELERATION, OPERATION, WAKE, WAVES
-from flightleader.models.physics import Quantities
+from flightleader.models.physics import SWAYS, THRUSTS, Quantities
 from flightleader.training.dataset import Examples, WindowSample
 from flightleader.wind.states import State
 
 _WAKES = (
     *WAKE,
-    "log_wake_core",
+    *("log_wake_core", "inflow_log_roughness"),
     *("log_wake_imbalance", "wake_imbalance_side"),
     *("wake_aim", "wake_offset", "wake_nearness", "wake_side"),
 )
@@ -24,12 +25,17 @@ _ACCELERATION = tuple(f"log_{name}" for name in ACCELERATION)
 _NOT_FOR_RESIDUALS = (
     "log_gusts",
     "log_wake",
+    "log_roughness",
     "wake_side",
     "imbalance_side",
     "log_wave_height",
     "log_power_kept",
 )
-_FOR_ENVELOPES = ("wake_core", "wake_side", "log_wave_height", *_ACCELERATION)
+_FOR_ENVELOPES = (
+    *("wake_core", "wake_side", "wake_deficit", "log_wave_height", "log_shear"),
+    *(*_ACCELERATION, *SWAYS, *THRUSTS),
+)
+_STEEL_UP_TO_M = 7  # halfway between the two exponents at which the thrust is counted
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class SignalSet:
     title: str
     wind: str  # its source: see `models.physics`
     names: tuple[str, ...]
+    motion: tuple[str, ...] = ()  # those of the names that the load follows by Newton's law
 
     @property
     def of_residual(self) -> list[str]:
@@ -61,10 +68,11 @@ class SignalSet:
         """Return the set with only those of its quantities that are `known`."""
         return SignalSet(self.title, self.wind, tuple(name for name in self.names if name in known))
 
-    def plus(self, title: str, names: tuple[str, ...]) -> "SignalSet":
+    def plus(self, title: str, names: tuple[str, ...], is_motion: bool = False) -> "SignalSet":
         """Return the set with a further group of quantities, and that group's title in its own."""
         joint = " and" if self.title.startswith(", with") else ", with"
-        return SignalSet(f"{self.title}{joint} {title}", self.wind, (*self.names, *names))
+        motion = names if is_motion else self.motion
+        return SignalSet(f"{self.title}{joint} {title}", self.wind, (*self.names, *names), motion)
 
 
 def _with_gusts(wind: str) -> tuple[str, ...]:
@@ -84,12 +92,14 @@ _CASCADE = (
 # Each joins the first set of a part if it helps on held-out windows.
 _EXTRAS = {
     "acceleration": _ACCELERATION,
+    "shear": ("log_shear",),
     "waves": ("log_wave_height", *WAVES),
     "operating signals": OPERATION,
 }
 _EXTRAS_OF = {PRODUCTION: tuple(_EXTRAS), PARKED: ("acceleration", "waves")}
 
-# A signal is used if the examples nearly always have it, and the fleet mostly. Buoys have gaps.
+# A signal is used if the examples nearly always have it, and the fleet mostly. Masts and buoys
+# have gaps.
 _MOST_MISSING_IN_TRAINING, _MOST_MISSING = 0.2, 0.5
 # Ten minutes at one point tell the turbulence to about 7%. Where it varies hardly more than that,
 # as in design simulations, a fit would take that noise for a sign that turbulence doesn't matter.
@@ -106,25 +116,29 @@ def _turbulence_varies(in_training: Quantities, wind: str) -> bool:
     return (rows.select(within_band.std()).item() or 0) > _LEAST_TURBULENCE_SPREAD
 
 
-def known_names(training_examples: Examples, fleet: WindowSample) -> set[str]:
+def known_names(training_examples: Examples, fleet: WindowSample, kind: LoadKind) -> set[str]:
     """Return the names of the quantities to learn from.
 
     Both the examples and the fleet must have them, since one that only the leaders have is no use
     for the others.
     """
     in_training = training_examples.only(training_examples.in_parts([PRODUCTION])).quantities
-    reporting = fleet.states != State.UNKNOWN
+    is_ungauged = ~np.isin(fleet.turbines, training_examples.leader_names)
+    reporting = (fleet.states != State.UNKNOWN) & (is_ungauged | ~is_ungauged.any())
     usual = Quantities(fleet.features, np.nonzero(reporting if reporting.any() else ~reporting))
     names = {name for inputs in _CASCADE for name in (f"{inputs.wind}_wind", *inputs.names)}
     known = {
         name
-        for name in names.union(*_EXTRAS.values())
+        for name in names.union(*_EXTRAS.values(), SWAYS, THRUSTS)
         if np.isnan(in_training[name]).mean()
-        < (_MOST_MISSING if "wave" in name else _MOST_MISSING_IN_TRAINING)
+        < (_MOST_MISSING if "wave" in name or name == "log_shear" else _MOST_MISSING_IN_TRAINING)
         and np.isnan(usual[name]).mean() < _MOST_MISSING
     }
     if not _turbulence_varies(in_training, "own" if "own_log_gusts" in known else "inflow"):
         known -= {"own_log_turbulence", "inflow_log_turbulence", "log_free_over_own_gusts"}
+    # Smooth air comes with strong shear, whose load on a blade would pass for the wake's.
+    if kind == "blade_flapwise" or "inflow_log_turbulence" not in known:
+        known -= {"inflow_log_roughness"}
     if np.count_nonzero(in_training["power_given_up"]) < _LEAST_CURTAILED_WINDOWS:
         known -= {"power_given_up"}
     is_alone = len(fleet.turbines) == 1 and not np.nan_to_num(fleet.features["wake_core"]).any()
@@ -149,9 +163,32 @@ def cascade(part: str, known: Collection[str]) -> list[SignalSet]:
     return list(distinct.values())
 
 
+def with_motion(
+    inputs: SignalSet, part: str, kind: LoadKind, wohler_m: float, known: Collection[str]
+) -> list[SignalSet]:
+    """Return `inputs`, and before it the sets with what the turbines measure of this kind of load.
+
+    These need no trial, as physics says that they matter. The set with counted cycles comes first.
+    """
+    counted_thrust = [THRUSTS[wohler_m > _STEEL_UP_TO_M]] * (part != PARKED)
+    sway = [name for name in SWAYS[1:] if name in known][:1] * (kind == "tower_fore_aft")
+    groups = {"acceleration": [*sway, *[THRUSTS[-1]] * (part == PRODUCTION and bool(sway))]}
+    if kind in ("tower_fore_aft", "blade_flapwise"):
+        counted_sway = [SWAYS[0]] if sway and SWAYS[0] in known else sway
+        groups["1 Hz signals"] = [*counted_sway, *counted_thrust]
+    sets = [inputs]
+    for title, names in groups.items():
+        usable = tuple(name for name in names if name in known)
+        if not {*usable} <= {*sets[0].motion}:
+            sets.insert(0, inputs.plus(title, usable, is_motion=True))
+    return sets
+
+
 def extras(part: str, known: Collection[str], besides: SignalSet) -> dict[str, tuple[str, ...]]:
     """Return by title the optional groups of `known` quantities that the set `besides` lacks."""
     titles = ("acceleration",) if part in STOPS else _EXTRAS_OF[part]
     new = set(known) - set(besides.names)
+    if not set(besides.motion).isdisjoint(SWAYS):
+        new -= set(_ACCELERATION)
     found = {title: tuple(name for name in _EXTRAS[title] if name in new) for title in titles}
     return {title: names for title, names in found.items() if names}

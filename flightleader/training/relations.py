@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flightleader.core.arrays import Floats, Mask
+from flightleader.core.settings.indicators import LoadKind
 from flightleader.models.bundle import Relation
 from flightleader.models.envelope import envelope_of
 from flightleader.models.estimate import PARKED, PRODUCTION, STOPS, steady_damage_rate
 from flightleader.models.features import IMBALANCE, WAKE
-from flightleader.models.load_constants import LoadConstants
+from flightleader.models.load_constants import constants_of
 from flightleader.models.mean_function import MeanFunction
-from flightleader.models.physics import USUAL_TURBULENCE, Quantities
+from flightleader.models.physics import SWAYS, USUAL_TURBULENCE, Quantities
 from flightleader.models.priors import prior_terms
 from flightleader.training.dataset import Examples
-from flightleader.training.inputs import SignalSet, cascade, extras
+from flightleader.training.inputs import SignalSet, cascade, extras, with_motion
 from flightleader.training.relation import Fit
 from flightleader.training.residual import QUICK, Effort
 from flightleader.training.targets import Targets
@@ -32,7 +33,7 @@ _NEAR_RATED = 200  # the windows that give the level
 class TrainingContext:
     """What stays the same while relations are fitted to one or another share of the data."""
 
-    constants: LoadConstants  # of the prior
+    kind: LoadKind
     known: Collection[str]  # the quantities that both the examples and the fleet have
     simulations: Examples | None
     seed: int
@@ -47,13 +48,18 @@ class _Fitter:
         self.context, self.measured = context, measured
         self.relations: list[Relation] = []
         self.log_level: float | None = None
+        self.log_per_motion: dict[str, float] = {}  # the DEL over each measured part of the motion
 
-    def _targets(self, examples: Examples, parts: tuple[str, ...], names: list[str]) -> Targets:
+    def _targets(
+        self, examples: Examples, parts: tuple[str, ...], names: list[str], is_whole: bool
+    ) -> Targets:
         examples = examples.only(examples.in_parts(parts))
         examples = examples.only(examples.quantities.have(names))
         targets = examples.targets()
         if parts != STOPS:
             return targets
+        if is_whole:
+            return replace(targets, log_steady=np.full(len(targets), -np.inf))
         graphs, wohler_m = self.context.graphs, examples.wohler_m
         steady = steady_damage_rate(self.relations, graphs, targets.quantities, wohler_m)
         return replace(targets, log_steady=np.log(steady + 1e-300))
@@ -63,8 +69,16 @@ class _Fitter:
         usual = {name: float(np.median(seen.quantities[name])) if len(seen) else 0 for name in logs}
         usual["load"] = float(np.median(seen.log_del)) if len(seen) else 0
         level = self.log_level or usual["load"] - np.log(USUAL_TURBULENCE)
+        motion = {x: None if part == PRODUCTION else self.log_per_motion[x] for x in inputs.motion}
         terms = prior_terms(
-            self.context.constants, part, inputs.wind, inputs.names, seen.wohler_m, level, usual
+            constants_of(self.context.kind),
+            part,
+            inputs.wind,
+            inputs.names,
+            seen.wohler_m,
+            level,
+            usual,
+            motion,
         )
         return MeanFunction.from_prior(f"{inputs.wind}_wind", terms)
 
@@ -76,7 +90,9 @@ class _Fitter:
         fit = Fit(self._prior_mean_function(parts[0], inputs, measured))
         simulated = measured.only(np.arange(0))
         if context.simulations:
-            simulated = self._targets(context.simulations, parts, fit.mean_function.quantities)
+            simulated = self._targets(
+                context.simulations, parts, fit.mean_function.quantities, _is_swaying(inputs)
+            )
         if len(simulated):
             if (parts[0], inputs) not in context.priors:
                 prior = Fit(self._prior_mean_function(parts[0], inputs, simulated))
@@ -86,7 +102,8 @@ class _Fitter:
         return *fit.fit_to(measured, inputs.of_residual, effort, context.seed), simulated
 
     def _measured_targets(self, parts: tuple[str, ...], inputs: SignalSet) -> Targets:
-        return self._targets(self.measured, parts, [f"{inputs.wind}_wind", *inputs.names])
+        names = [f"{inputs.wind}_wind", *inputs.names]
+        return self._targets(self.measured, parts, names, _is_swaying(inputs))
 
     def _held_out_misses(
         self, parts: tuple[str, ...], inputs: SignalSet, targets: Targets
@@ -108,6 +125,12 @@ class _Fitter:
         runs = self.context.simulations
         return bool(runs and (runs.in_parts(parts) & runs.quantities.have(inputs.names)).any())
 
+    def _can_fit(self, parts: tuple[str, ...], inputs: SignalSet) -> bool:
+        """Return whether a set with the motion has measurements or simulations to rest on."""
+        if self._rests_on_simulations(parts):
+            return self._has_simulations(parts, inputs)
+        return parts[0] != PRODUCTION or len(self._measured_targets(parts, inputs)) > 0
+
     def _helps(self, parts: tuple[str, ...], plain: SignalSet, richer: SignalSet) -> bool:
         targets = self._measured_targets(parts, richer)
         if len(np.unique(targets.time_us)) < _LEAST_TRIAL_WINDOWS:
@@ -120,14 +143,17 @@ class _Fitter:
         return bool(new < _CLEARLY_BETTER * old)
 
     def _with_helpful_extras(self, parts: tuple[str, ...], inputs: SignalSet) -> list[SignalSet]:
-        """Return `inputs`, and before it a richer set for each extra that helps.
+        """Return `inputs`, and before it the sets with the motion and with each extra that helps.
 
         The richest comes first. The others are kept since any extra may fail in service.
         """
         chosen = self.context.chosen
         if parts not in chosen:
-            sets = [inputs]
-            for title, names in extras(parts[0], self.context.known, inputs).items():
+            # The other parts take the motion's factors from production.
+            usable = self.log_per_motion.keys() if parts[0] != PRODUCTION else self.context.known
+            sets = with_motion(inputs, parts[0], self.context.kind, self.measured.wohler_m, usable)
+            sets = [x for x in sets if x is inputs or self._can_fit(parts, x)]
+            for title, names in extras(parts[0], self.context.known, sets[0]).items():
                 richer = sets[0].plus(title, names)
                 sets = [richer, *sets] if self._helps(parts, sets[0], richer) else sets
             chosen[parts] = sets
@@ -150,6 +176,7 @@ class _Fitter:
             return
         if parts[0] == PRODUCTION:
             self.log_level = self.log_level or _log_level(fit.mean_function, seen, inputs)
+            self.log_per_motion = _log_per_motion(fit, seen, inputs) | self.log_per_motion
         from flightleader.models.graph import export_relation  # onnx takes half a second to load
 
         graph = export_relation(fit.features, fit.mean_function, fit.residuals, self.context.graphs)
@@ -169,6 +196,7 @@ class _Fitter:
                 .round(4)
                 .tolist(),
                 windows=len(of_part[wind]),
+                is_whole_window=part in STOPS and _is_swaying(inputs),
                 simulated=bool(own.sum() < min(LEAST_WINDOWS, len(of_part[wind]))),
             )
 
@@ -183,15 +211,33 @@ class _Fitter:
         for parts in _GROUPS:
             first, *later = cascade(parts[0], self.context.known)
             sets = self._with_helpful_extras(parts, first)
-            for inputs in [*sets, *(later if with_fallbacks else ())]:
+            preferred, found = [*sets, *(later if with_fallbacks else ())], {}
+            # The plain set comes first, as the level is that of a usual wind, and of no motion.
+            for inputs in dict.fromkeys([*reversed(sets), *preferred]):
                 # Production does most of the damage. The inflow stands in for a silent turbine,
                 # and for all of them in another climate.
                 efforts = dict.fromkeys(later[:1], replace(effort, members=1)) | {sets[0]: effort}
                 fitting = efforts.get(inputs, QUICK) if parts[0] == PRODUCTION else QUICK
-                self.relations += self._relations(parts, inputs, fitting)
+                found[inputs] = list(self._relations(parts, inputs, fitting))
+            self.relations += [relation for inputs in preferred for relation in found[inputs]]
             if not self.relations:
                 break
         return self.relations
+
+
+def _is_swaying(inputs: SignalSet) -> bool:
+    """Return whether the set has the tower's acceleration, which feels all of a stop's window."""
+    return not set(inputs.motion).isdisjoint(SWAYS)
+
+
+def _log_per_motion(fit: Fit, seen: Quantities, inputs: SignalSet) -> dict[str, float]:
+    """Return by each measured part of the motion the logarithm of its term's DEL over it."""
+    mean_function, found = fit.mean_function, {}
+    shares = mean_function.evaluate(mean_function.inputs(seen), mean_function.numbers)[1]
+    for term, share in zip(mean_function.terms, shares, strict=True):
+        for name in (x for x in inputs.motion if any(each.quantity == x for each in term)):
+            found[name] = float(np.median(fit.log_del(seen) + np.log(share) / 2 - seen[name]))
+    return found
 
 
 def _of_part(windows: Quantities, part: str) -> Mask:

@@ -1,8 +1,8 @@
 """The residual of a relation: a sparse Gaussian process for what the mean function misses.
 
-It is a weighted sum of basis functions, one at each inducing point, and so fades away from the
-data. It is r(x) in docs/explanation/models.md, under "The formula of a relation", which has the
-whole formula and its sources. `training.kernel` learns its kernel.
+It is a weighted sum of basis functions, one at each inducing point. It fades in wakes that the
+leaders never met. It is r(x) in docs/explanation/models.md, under "The formula of a relation",
+which has the whole formula and its sources. `training.kernel` learns its kernel.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.lapack import dpstrf
 
 from flightleader.core.arrays import Floats
+from flightleader.models import met_wakes
 from flightleader.models.physics import Quantities
 from flightleader.training.kernel import kernel_matrix, learn_kernel, whitener
 from flightleader.training.targets import Targets
@@ -33,13 +34,13 @@ class Effort:
     """How finely a relation is fitted. More of each was tried, and gained less than it cost."""
 
     mean_function_windows: int = 4000
-    kernel_windows: int = 3000
-    kernel_inducing_points: int = 150
-    kernel_rounds: int = 45
-    windows: int = 15_000
-    inducing_points: int = 250
+    kernel_windows: int = 2500
+    kernel_inducing_points: int = 120
+    kernel_rounds: int = 40
+    windows: int = 10_000
+    inducing_points: int = 150
     # The kernel depends on the windows that it was drawn from, so several residuals are averaged.
-    members: int = 3
+    members: int = 5
 
 
 THOROUGH = Effort()
@@ -61,6 +62,7 @@ class Residual:
     inducing_points: Floats
     weights: Floats
     bounds: tuple[float, float]  # the least and most that it gave on its data
+    met_wakes: Floats | None = None  # see `models.met_wakes`
 
     def log_del(self, quantities: Quantities) -> Floats:
         """Return what the residual adds to each window's log DEL."""
@@ -69,7 +71,8 @@ class Residual:
         values = [
             kernel_matrix(piece, self.inducing_points) ** 2 @ self.weights for piece in pieces
         ]
-        return np.asarray(np.clip(np.concatenate(values), *self.bounds))
+        kept = 1 if self.met_wakes is None else met_wakes.share_kept(self.met_wakes, quantities)
+        return np.asarray(np.clip(np.concatenate(values), *self.bounds) * kept)
 
 
 def _choose_inducing_points(points: Floats, count: int) -> Floats:
@@ -168,4 +171,5 @@ def fit_residuals(
     rng = np.random.default_rng(seed)
     members = [_member(varied, targets, log_part, effort, rng) for _ in range(effort.members)]
     offsets = np.sum([offsets for _, offsets in members], axis=0)
-    return [residual for residual, _ in members], offsets[targets.leader]
+    met = met_wakes.cover(targets.quantities) if {*met_wakes.AXES} <= {*varied} else None
+    return [replace(each, met_wakes=met) for each, _ in members], offsets[targets.leader]

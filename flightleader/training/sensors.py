@@ -1,60 +1,29 @@
 """Estimating the wind sensors' errors from the farm's own data."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from flightleader.core.arrays import Floats, Ints
-from flightleader.core.circular import circular_median, row_circular_median, row_median, wrap_angle
+from flightleader.core.circular import row_circular_median, row_median, wrap_angle
 from flightleader.core.cores import on_every_core
 from flightleader.core.settings.farm import Farm
+from flightleader.training.steps import levels_of
 from flightleader.wind.calibration import CLEAR_WAKE_MATCH, MastTransfer, NorthOffset
 from flightleader.wind.wakes import trace_wakes
 
-_BLOCK_WINDOWS = 72
 _LEAST_STEP_DEG = 4.0
 _LEAST_WINDOWS = 100
 _LEAST_TURBINES = 3  # with two, nothing says which one is off
 _PATTERN_WINDOWS = 1500
-
-
-def _steps(block_offsets_deg: Floats, first: int = 0) -> Iterator[int]:
-    """Yield the blocks at which the level changes, by splitting where the means differ most."""
-    count = len(block_offsets_deg)
-    if count < 4:
-        return
-    points = np.exp(1j * np.radians(block_offsets_deg))
-    left = np.arange(2, count - 1)
-    sums = np.cumsum(points)[left - 1]
-    contrast = np.abs(sums / left - (points.sum() - sums) / (count - left))
-    weight = np.sqrt(left * (count - left) / count)
-    split = int(left[np.argmax(contrast * weight)])
-    before, after = block_offsets_deg[:split], block_offsets_deg[split:]
-    jump_deg = abs(wrap_angle(np.array(circular_median(after) - circular_median(before))))
-    noise_deg = np.median(np.abs(wrap_angle(np.diff(block_offsets_deg))))
-    if jump_deg > max(_LEAST_STEP_DEG, 5 * noise_deg / weight[split - 2]):
-        yield from _steps(before, first)
-        yield first + split
-        yield from _steps(after, first + split)
+# The turns that are wrong show what chance and hills give. The best must beat them by so many of
+# their standard deviations.
+_STANDS_OUT, _MEDIAN_TO_SPREAD = 3.0, 1.4826
 
 
 def _offsets_of(time_us: Ints, deviation_deg: Floats) -> list[NorthOffset]:
-    blocks = len(time_us) // _BLOCK_WINDOWS
-    by_block = row_circular_median(deviation_deg[: blocks * _BLOCK_WINDOWS].reshape(blocks, -1))
-    edges = [0, *(block * _BLOCK_WINDOWS for block in _steps(by_block)), len(time_us)]
-    levels = [circular_median(deviation_deg[a:b]) for a, b in pairwise(edges)]
-    offsets = []
-    for place, (edge, level) in enumerate(zip(edges, levels, strict=False)):
-        if place:  # narrow the step down to the window
-            nearby = deviation_deg[edge - _BLOCK_WINDOWS : edge + _BLOCK_WINDOWS]
-            worse_before = np.abs(wrap_angle(nearby - levels[place - 1])) - np.abs(
-                wrap_angle(nearby - level)
-            )
-            edge += int(np.argmin(np.cumsum(worse_before))) + 1 - _BLOCK_WINDOWS
-        offsets.append(NorthOffset(int(time_us[edge]), float(wrap_angle(np.array(level)))))
-    return offsets
+    return [NorthOffset(*each) for each in levels_of(time_us, deviation_deg, _LEAST_STEP_DEG)]
 
 
 def _offsets_of_a_pair(
@@ -144,7 +113,13 @@ def common_north_offset(
     # A regular layout looks much the same from the opposite side, so a large turn must earn it.
     coarse = max(matches, key=lambda turn: matches[turn] * (1 if abs(turn) <= 30 else 0.8))
     best = max((coarse + step / 2 for step in range(-6, 7)), key=match)
-    return (best, match(best)) if match(best) > 2 * CLEAR_WAKE_MATCH else (0.0, match(0.0))
+    others = np.array(list(matches.values()))
+    by_chance = _MEDIAN_TO_SPREAD * np.median(np.abs(others - np.median(others)))
+    # Ashore and on a small farm the wakes are a small part of the differences, and still plain.
+    least = np.clip(
+        np.median(others) + _STANDS_OUT * by_chance, CLEAR_WAKE_MATCH, 2 * CLEAR_WAKE_MATCH
+    )
+    return (best, match(best)) if match(best) > least else (0.0, match(0.0))
 
 
 def mast_transfer(

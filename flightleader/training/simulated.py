@@ -54,6 +54,7 @@ def _features(
     scales = feature.turbine_features(turbine)
     return {
         **{x: column(x) for x in (*feature.OPERATION, *feature.ACCELERATION, *feature.WAVES)},
+        **{name: column(name) for name in (*feature.MOTION, "shear_exponent")},
         **{name: np.full(rows.height, scale) for name, scale in scales.items()},
         **feature.wake_features(wakes, free_speed, turbine),
         **{f"is_{stop}": (rows["load_case"] == stop).to_numpy().astype(float) for stop in STOPS},

@@ -11,6 +11,8 @@ from flightleader.models.physics import Quantities
 # Before any window is seen, the log DEL is taken to scatter this much, as runs of one simulation
 # with different seeds do. This prior weighs as much as three windows.
 USUAL_SCATTER, PRIOR_WINDOWS = 0.08, 3
+# A stop's swing scatters more: a blade's by this much in FAST.Farm, and a tower's by more.
+SWING_SCATTER = 0.12
 _LEAST_SCATTER = 0.05  # the steadiest machines' loads still differ this much in like conditions
 MOST_SCATTERS = 4.0  # a window further above the fit pulls no harder than this many
 # The pull of a window grows as its DEL to the power m, but at most as e to this many times its miss
@@ -73,9 +75,13 @@ class Targets:
         """Return the targets, weighted towards the windows that are expected to do the damage.
 
         Stops are not: they are too few, and the many in light wind tell of the rare ones too.
+        Those whose swing makes their damage count less, since a swing has a scatter of its own.
         """
-        if self.log_steady is not None or not len(self):
+        if not len(self):
             return self
+        if self.log_steady is not None:
+            of_swing = self.whole(log_part)[1] * SWING_SCATTER / USUAL_SCATTER
+            return replace(self, weights=1 / (1 + of_swing**2))
         log_part = log_part + self.log_given
         weights = np.exp(_EMPHASIS * self.wohler_m * (log_part - log_part.max()))
         weights = np.minimum(weights / weights.mean(), _MOST_EMPHASIS) + _LEAST_EMPHASIS

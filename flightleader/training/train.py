@@ -36,7 +36,7 @@ from flightleader.training.indicator import train_indicator
 from flightleader.training.power_check import check_power
 from flightleader.training.stand_ins import StandIns
 from flightleader.training.trees import boosted_trees
-from flightleader.wind.calibration import Calibration, MastTransfer, NorthOffset
+from flightleader.wind.calibration import Calibration, GainStep, MastTransfer, NorthOffset
 from flightleader.wind.conditions import Conditions
 from flightleader.wind.grid import Observations, weather_series
 from flightleader.wind.states import State, activity_from_flags, activity_from_statistics
@@ -51,9 +51,10 @@ _MONTHS_AT_ONCE = 2  # bounds the memory
 _STATUS_CELLS = 150_000
 
 
-def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats]) -> Calibration:
+def _sensor_calibration(farm: Farm, producing: dict[str, Floats]) -> Calibration:
+    time_us = producing.pop("time_us").astype(np.int64)
     turbines, yaw_deg = farm.layout.turbines, producing["nacelle_direction_mean"]
-    offsets, corrected_deg = sensors.north_offsets(turbines, time_us.astype(np.int64), yaw_deg)
+    offsets, corrected_deg = sensors.north_offsets(turbines, time_us, yaw_deg)
     power_kw, thrust = producing["power_mean"], np.nan_to_num(producing["thrust"])
     direction_deg = row_circular_median(corrected_deg)
     common_deg, match = sensors.common_north_offset(farm, direction_deg, power_kw, thrust)
@@ -68,13 +69,17 @@ def _sensor_calibration(farm: Farm, time_us: Floats, producing: dict[str, Floats
     diameter_m = float(np.max(farm.sizes.rotor_diameter_m))
     wakes = trace_wakes(farm.layout, diameter_m, direction_deg - common_deg, thrust)
     wind_gains, spread_gains = gains.Gains(), dict[str, gains.Gains]()
+    steps: dict[str, dict[str, list[GainStep]]] = {}
     for fleet in farm.by_type:
         own = farm.layout.columns_of(fleet.layout.turbines)
         signals = {name: values[:, own] for name, values in producing.items()}
+        found = gains.gain_steps(fleet, time_us, signals, wakes.core[:, own])
+        steps |= {name: steps.get(name, {}) | found[name] for name in found}
+        signals = gains.without_steps(fleet, time_us, signals, found)
         wind, spreads = gains.sensor_gains(fleet, signals, wakes.core[:, own])
         wind_gains |= wind
         spread_gains |= {name: spread_gains.get(name, {}) | spreads[name] for name in spreads}
-    return Calibration(offsets, wind_gains, None, match, common_deg, spread_gains)
+    return Calibration(offsets, wind_gains, None, match, common_deg, spread_gains, steps)
 
 
 def _while_producing(conditions: Conditions, rows: Ints) -> dict[str, Floats]:
@@ -85,6 +90,7 @@ def _while_producing(conditions: Conditions, rows: Ints) -> dict[str, Floats]:
     signals, runs = conditions.signals, conditions.states[rows] == State.PRODUCTION
     freely = runs & (conditions.cases[rows] != LoadCase.CURTAILED)
     return {
+        "time_us": conditions.grid.time_us[rows].astype(np.float64),
         "thrust": np.where(runs, conditions.power_kept[rows], np.nan),
         "nacelle_direction_mean": np.where(runs, signals["nacelle_direction_mean"][rows], np.nan),
         **{name: np.where(freely, signals[name][rows], np.nan) for name in gains.SIGNALS},
@@ -96,12 +102,11 @@ def _with_sensors(
 ) -> tuple[Manifest, bool]:
     """Return the manifest with calibration and status classifier, and whether there is a mast."""
     count = len(farm.layout.turbines)
-    times, producing, labelled, has_mast = [], [], [], False
+    producing, labelled, has_mast = [], [], False
     for span, observations, conditions in months:
         signals = conditions.signals
         has_mast |= "wind_speed_mean" in observations.weather.columns
         rows = rows_at_stride(conditions, span, every_nth(windows, count, _SENSOR_CELLS))
-        times.append(conditions.grid.time_us[rows].astype(np.float64))
         producing.append(_while_producing(conditions, rows))
         rows = rows_at_stride(conditions, span, every_nth(windows, count, _STATUS_CELLS))
         labelled.append(
@@ -115,7 +120,7 @@ def _with_sensors(
     classifier = status.fit_status_classifier(
         columns, columns["flagged"], columns["ruled"], manifest.seed, graphs
     )
-    calibration = _sensor_calibration(farm, np.concatenate(times), concatenate_columns(producing))
+    calibration = _sensor_calibration(farm, concatenate_columns(producing))
     return replace(manifest, calibration=calibration, status_classifier=classifier), has_mast
 
 
@@ -170,6 +175,40 @@ def _indicator_models(
     return models
 
 
+def _months_with(data_range: Span, days: Sequence[Span]) -> list[Span]:
+    return [span for span in data_range.by_month() if any(span.within(day).windows for day in days)]
+
+
+def _months(
+    farm: Farm,
+    spans: Sequence[Span],
+    read: ObservationReader,
+    so_far: Bundle | None,
+    title: str,
+    feedback: Feedback,
+) -> Months:
+    def with_conditions(month: tuple[Span, Observations]) -> tuple[Span, Observations, Conditions]:
+        return *month, conditions_for(farm, month[1], month[0], so_far)
+
+    with feedback.step(title, len(spans)) as advance:
+        for month in on_every_core(with_conditions, ((x, read(x)) for x in spans), _MONTHS_AT_ONCE):
+            yield month
+            advance(1)
+
+
+def calibrate(
+    farm: Farm, data_range: Span, days: Sequence[Span], read: ObservationReader, feedback: Feedback
+) -> Calibration:
+    """Return the calibration of the turbines' own sensors, as `train` finds it."""
+    months = _months(
+        farm, _months_with(data_range, days), read, None, "Calibrating sensors", feedback
+    )
+    stride = every_nth(sum(day.windows for day in days), len(farm.layout.turbines), _SENSOR_CELLS)
+    samples = [_while_producing(x, rows_at_stride(x, span, stride)) for span, _, x in months]
+    with threadpool_limits(1):
+        return _sensor_calibration(farm, concatenate_columns(samples))
+
+
 def train(
     farm: Farm,
     data_range: Span,
@@ -187,9 +226,7 @@ def train(
     bundle.
     """
     config, windows = farm.config, sum(day.windows for day in days)
-    spans = [
-        span for span in data_range.by_month() if any(span.within(day).windows for day in days)
-    ]
+    spans = _months_with(data_range, days)
     graphs: dict[str, bytes] = {}
     manifest = Manifest(
         FORMAT_VERSION,
@@ -202,19 +239,7 @@ def train(
     )
 
     def months(title: str) -> Months:
-        so_far = Bundle.build(manifest, graphs)
-
-        def with_conditions(
-            month: tuple[Span, Observations],
-        ) -> tuple[Span, Observations, Conditions]:
-            return *month, conditions_for(farm, month[1], month[0], so_far)
-
-        with feedback.step(title, len(spans)) as advance:
-            for month in on_every_core(
-                with_conditions, ((x, read(x)) for x in spans), _MONTHS_AT_ONCE
-            ):
-                yield month
-                advance(1)
+        return _months(farm, spans, read, Bundle.build(manifest, graphs), title, feedback)
 
     # One thread is the quickest on problems this small, and adds in a fixed order.
     with threadpool_limits(1):

@@ -50,7 +50,7 @@ def capture_rows(bundle: Bundle) -> Rows:
 def calibration_rows(bundle: Bundle) -> Rows:
     """Return a row for each figure of the calibration.
 
-    `since` is set for a north offset that follows a step.
+    `since` is set for a north offset that follows a step, and for a step in a gain.
     """
     calibration, classifier = bundle.manifest.calibration, bundle.manifest.status_classifier
     rows: Rows = []
@@ -68,6 +68,15 @@ def calibration_rows(bundle: Bundle) -> Rows:
     for column, gains in calibration.spread_gains.items():
         for turbine, gain in gains.items():
             add(f"{column}_gain", gain, turbine=turbine)
+    for signal, by_turbine in calibration.gain_steps.items():
+        for turbine, stepped in by_turbine.items():
+            for each in stepped:
+                add(
+                    f"{signal}_gain_step",
+                    each.factor,
+                    turbine=turbine,
+                    since=to_datetime(each.since_us),
+                )
     if mast := calibration.mast_transfer:
         for place, speed in enumerate(mast.nacelle_m_s):
             add("mast_speed_factor", mast.speed_factor[place], wind_speed_m_s=speed)

@@ -41,7 +41,8 @@ class Conditions:
     # As `states` and `cases`, with an unknown turbine doing what most of the farm does.
     assumed_states: Ints
     assumed_cases: Ints
-    wave_height_m: Floats  # per window, like the next
+    shear_exponent: Floats  # per window, like the next two
+    wave_height_m: Floats
     wave_direction_deg: Floats
     power_kept: Floats  # see `Curtailment`
 
@@ -125,6 +126,7 @@ def assess(
         load_cases(states, inflow.wakes.condition, curtailment.is_curtailed),
         assumed_states,
         load_cases(assumed_states, inflow.wakes.condition, curtailment.is_curtailed),
+        weather_series(grid, observations.weather, "shear_exponent", HOLD_WINDOWS),
         weather_series(grid, observations.weather, "wave_height_m", _WAVE_HOLD_WINDOWS),
         weather_series(grid, observations.weather, "wave_direction_deg", _WAVE_HOLD_WINDOWS),
         curtailment.power_kept,

@@ -14,6 +14,7 @@ from flightleader.core.tables.signals import (
     CATALOGUE,
     MOST_DIRECTION_STD_DEG,
     STATISTICS,
+    THRUST_DELS,
 )
 from flightleader.wind.grid import Signals, in_constant_run, labels, near, shift_windows
 
@@ -111,6 +112,12 @@ def _present(signals: Signals) -> list[str]:
 
 def _columns_of(signal: str) -> list[str]:
     return [signal, *(f"{signal}_{statistic}" for statistic in STATISTICS)]
+
+
+def _resting_on(signal: str) -> set[str]:
+    """Return the columns that can't be trusted where a signal fails a check."""
+    thrusts = THRUST_DELS if signal in ("power", "rotor_speed", "pitch") else ()
+    return {*_columns_of(signal), f"{signal}_del4", *thrusts}
 
 
 def _accelerometer_stuck(signals: Signals, signal: str) -> Mask:
@@ -211,7 +218,7 @@ def check_scada(signals: Signals, turbine: Sizes) -> CheckedSignals:
     columns = dict(signals.columns)
     for flag, mask in failed.items():
         if mask.any():
-            for name in columns.keys() & _columns_of(flag.split(":")[0]):
+            for name in columns.keys() & _resting_on(flag.split(":")[0]):
                 columns[name] = np.where(mask, np.nan, columns[name])
     usable = signals.with_columns(columns)
     tells_state = np.logical_or.reduce([~np.isnan(usable[name]) for name in _OPERATING_COLUMNS])

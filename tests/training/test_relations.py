@@ -48,7 +48,7 @@ def fit_estimator(*rows):
     fleet = WindowSample(
         ("T1",), seen.time_us, 0 * seen.cases[:, None], seen.cases[:, None], features
     )
-    context = TrainingContext(THEORY, known_names(seen, fleet), None, 0, {})
+    context = TrainingContext("other", known_names(seen, fleet, "other"), None, 0, {})
     model = IndicatorModel(
         seen.wohler_m, "", GaugeScreen(), relations=fit_relations(context, seen, QUICK)
     )

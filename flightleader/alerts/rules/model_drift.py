@@ -14,7 +14,7 @@ from flightleader.core.arrays import Floats
 from flightleader.core.clock import DAY_US, Span
 from flightleader.core.settings.alerts import Rule
 from flightleader.core.tables.ledger import DAILY
-from flightleader.ledger.drift import drift
+from flightleader.ledger.drift import drift, stepped_gauges
 from flightleader.models.bundle import Bundle
 from flightleader.wind.grid import Grid
 
@@ -29,9 +29,9 @@ def _drifting_leaders(
         for part in unseen.by_month()
     ]
     if not days:
-        return set()
+        return stepped_gauges(bundle)
     judged = drift(pl.concat(days), bundle).filter(status="drifting")
-    return set(judged.select("turbine", "indicator").rows())
+    return set(judged.select("turbine", "indicator").rows()) | stepped_gauges(bundle)
 
 
 def _read_compared_days(inputs: AlertInputs, span: Span) -> pl.DataFrame:

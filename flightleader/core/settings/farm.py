@@ -166,6 +166,10 @@ class Farm:
             )
         return self._data_sheets[self.type_names[turbine]]
 
+    def known_type_of(self, turbine: str) -> TurbineType | None:
+        """Return a turbine's data sheet, or None if the settings don't describe it."""
+        return self._data_sheets.get(self.type_names.get(turbine, "")) if self.has_turbine else None
+
     @property
     def turbine(self) -> TurbineType:
         """Return the data sheet of a farm that has only one type, such as each of `by_type`."""

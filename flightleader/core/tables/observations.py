@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from flightleader.core.tables.signals import STATISTIC_COLUMNS, STATISTICS
+from flightleader.core.tables.signals import COUNTED_COLUMNS, STATISTIC_COLUMNS, STATISTICS
 from flightleader.core.tables.table import COUNT, FLOAT, TEXT, TIME, Table
 
 SCADA = Table(
     "scada",
     ("turbine",),
     {
-        **dict.fromkeys(STATISTIC_COLUMNS, FLOAT),
+        **dict.fromkeys((*STATISTIC_COLUMNS, *COUNTED_COLUMNS), FLOAT),
         "emergency_stops": FLOAT,  # how many began in the window
         "operating_s": FLOAT,  # seconds of the window in operation, 0 to 600
         "status": TEXT,  # one of STATUSES
@@ -23,7 +23,7 @@ SCADA = Table(
 FAST_SCADA = Table(
     "fast_scada",
     ("turbine",),
-    dict.fromkeys(STATISTIC_COLUMNS, FLOAT),
+    dict.fromkeys((*STATISTIC_COLUMNS, *COUNTED_COLUMNS), FLOAT),
     sparse=True,
     row_is="The same statistics, computed from samples. They fill in what `scada` lacks",
     has_origin=True,
@@ -101,7 +101,13 @@ SIGNALS = Table(
 )
 
 
-MAST_AND_BUOY = ("wind_speed_mean", "wind_speed_std", "wave_height_m", "wave_direction_deg")
+MAST_AND_BUOY = (
+    "wind_speed_mean",
+    "wind_speed_std",
+    "shear_exponent",
+    "wave_height_m",
+    "wave_direction_deg",
+)
 LONG_TERM_WIND = ("long_term_wind_m_s", "long_term_direction_deg")  # such as a reanalysis
 # For the farm as a whole.
 WEATHER = Table(

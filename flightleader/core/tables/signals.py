@@ -137,6 +137,9 @@ ACCELERATIONS = ("tower_acceleration", "tower_side_acceleration")  # fore-aft an
 # `std` is the population value; `kurt` is 3 for a normal distribution.
 STATISTICS = ("mean", "std", "min", "max", "skew", "kurt")
 STATISTIC_COLUMNS = tuple(f"{signal}_{name}" for signal in CATALOGUE for name in STATISTICS)
+# The 1 Hz DELs of signals at 1 Hz, with the exponent in their name. See `fatigue.operating_cycles`.
+ACCELERATION_DEL, THRUST_DELS = "tower_acceleration_del4", {"thrust_del4": 4, "thrust_del10": 10}
+COUNTED_COLUMNS = (ACCELERATION_DEL, *THRUST_DELS)
 STATES = ("production", "parked", "startup", "shutdown", "emergency")
 STATUSES = (*STATES, "curtailed")
 _M_S2 = ("m/s²", "m/s2", "m/s^2")

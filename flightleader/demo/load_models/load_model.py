@@ -27,6 +27,9 @@ class RotorInflow:
     fringe: Floats  # the wind that is lacking in wakes which swing across the rotor at times
     wave_height_m: Floats
     waves_across: Floats  # the sine of their angle to the wind, without its sign
+    resonance: Floats | float = (
+        1.0  # how far a lightly damped mode happens to build up, over the usual
+    )
 
 
 class Steady(NamedTuple):

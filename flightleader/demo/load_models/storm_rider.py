@@ -20,8 +20,9 @@ _BLADE_PER_GUST, _BLADE_PER_SHEAR = 2.1, 0.8
 # The blade that moves down meets a wake much harder than the one that moves up.
 _BLADE_PER_LEFT_WAKE, _BLADE_PER_RIGHT_WAKE = 0.5, 1.7
 _TOWER_PER_GUST, _TOWER_GUST_EXPONENT = 0.8, 1.15  # large gusts saturate the pitch drives
-# Just above rated wind, pitching against the tower's own motion takes its damping away.
-_UNDAMPED_WIND, _UNDAMPED_WIDTH, _UNDAMPED_GAIN = 1.25, 0.25, 0.6
+# Just above rated wind, pitching against the tower's own motion takes its damping away. In
+# FAST.Farm that peak is narrow, doubles the load, and shows only in the acceleration.
+_UNDAMPED_WIND, _UNDAMPED_WIDTH, _UNDAMPED_GAIN = 1.15, 0.15, 1.0
 _GUSTS_AT_MODE = 0.4
 _ROTOR_TOWER_DEL = 0.02
 # A parked nacelle does not follow the wind, so its blades are lifted from the side.
@@ -53,6 +54,7 @@ class StormRider(LoadModel):
         """Return the tower's DELs in production and at standstill, and its sway."""
         gusts = _TOWER_PER_GUST * bent(felt.gusts, _TOWER_GUST_EXPONENT) * felt.speed
         undamped = _UNDAMPED_GAIN * bell(felt.wind, _UNDAMPED_WIND, _UNDAMPED_WIDTH) * gusts
+        undamped = undamped * felt.resonance
         rotor = _ROTOR_TOWER_DEL * felt.speed
         dels = Steady(np.hypot(gusts + undamped, rotor), _TOWER_YAWED * felt.wind**2)
         return Tower(dels, np.hypot(_GUSTS_AT_MODE * gusts + undamped, rotor))

@@ -65,7 +65,9 @@ class Leaders:
     def __init__(self, farm: Farm, store: Store, fetch: Fetch, max_bytes: int) -> None:
         self._name, self._store, self._fetch = farm.config.name, store, fetch
         self._indicators, self._former_names = farm.config.indicators, farm.former_names
-        self._counter = LoadCounter(farm.config, store, max_bytes, self._recall, later_wins=True)
+        self._counter = LoadCounter(
+            farm.config, store, max_bytes, self._recall, later_wins=True, type_of=farm.known_type_of
+        )
         self._open: dict[WindowKey, _OpenWindow] = {}
 
     def add(self, record: KafkaRecord, block: LoadBlock, now_s: float) -> None:
