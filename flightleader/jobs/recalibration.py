@@ -21,17 +21,16 @@ _SAME_STEP_US = 2 * DAY_US  # more data may move a step's date a little
 
 
 def renew_calibration(
-    farm: Farm, store: InUse, current: Bundle, data_range: Span, feedback: Feedback
+    farm: Farm, store: InUse, current: Bundle, data_range: Span, feedback: Feedback, is_new: bool
 ) -> tuple[Bundle, str] | None:
     """Promote the current model with a new calibration, if the data has a step that it lacks.
 
-    Return that model and a sentence that names the steps, or None if the current one stays.
+    Return that model and a sentence that names the steps, or None if the current one stays. A
+    current model that `is_new` was never in use, and gives up its place.
     """
     from flightleader.training.train import calibrate  # most commands never load the training
 
     old = current.manifest.calibration
-    if data_range.end_us <= current.manifest.data_end_us:
-        return None
     days = days_with_data(store, data_range)
     new = calibrate(farm, data_range, days, partial(read_observations, store), feedback)
     known = old.step_times_us
@@ -48,5 +47,5 @@ def renew_calibration(
     if not steps or bundle.version in read_promotions(store).rejected:
         return None
     copy_lineage(store, current.version, bundle.version)
-    promote(store, bundle)
+    promote(store, bundle, instead_of=current.version if is_new else None)
     return bundle, f"Its calibration is renewed, for a step in {' and in '.join(steps)}."

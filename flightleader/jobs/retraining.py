@@ -320,7 +320,7 @@ def _retrain(farm: Farm, store: InUse, feedback: Feedback, force: bool) -> Verdi
     in_force = (
         load_bundle(store, verdict.version) if verdict.promoted and verdict.version else current
     )
-    if renewed := renew_calibration(farm, store, in_force, data_range, feedback):
+    if renewed := renew_calibration(farm, store, in_force, data_range, feedback, verdict.promoted):
         kept = verdict.reason if verdict.promoted else f"It has the relations of {current.version}."
         return Verdict(renewed[0].version, True, f"{kept} {renewed[1]}", verdict.errors)
     return verdict

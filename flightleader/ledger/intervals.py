@@ -19,7 +19,7 @@ from flightleader.models.estimate import PRODUCTION
 
 WORST_COUNT = 5
 DRAWS, _STRATA = 2000, 50
-_CAUSES = 5  # that are drawn independently
+_CAUSES = 6  # that are drawn independently
 _WIDEST = 3.0  # as a standard deviation of a logarithm; keeps the bounds finite
 
 
@@ -187,6 +187,9 @@ def _draw_unmeasured(
         swings = part(
             stops, normal[1], weights.stop_scatter * scatter.stop, weights.stop_uncertainty
         )
+        if freedom := scatter.stop_freedom:
+            # A spread that rests on n stops is itself known to 1 / √(2n), in its logarithm.
+            swings[1][:] *= np.exp(normal[5, :, -1:] / np.sqrt(2 * freedom))
         drawn += _apply_logs(*swings, of_all_parts)
     if blind.any():
         # A silent afternoon most likely missed no storm; a silent month had about its share.

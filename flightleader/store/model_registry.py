@@ -176,11 +176,15 @@ def save_bundle(store: Store, bundle: Bundle) -> None:
     store.put_blob(bundle_name(bundle.version), bundle.to_bytes())
 
 
-def promote(store: Store, bundle: Bundle) -> None:
-    """Store a model and make it current, even if it was rolled back before."""
+def promote(store: Store, bundle: Bundle, instead_of: str | None = None) -> None:
+    """Store a model and make it current, even if it was rolled back before.
+
+    It takes the place of the version `instead_of`, so that no rollback stops at that one.
+    """
     save_bundle(store, bundle)
     old = read_promotions(store)
-    versions = old.versions if old.current == bundle.version else [*old.versions, bundle.version]
+    kept = old.versions[:-1] if old.current in (bundle.version, instead_of) else old.versions
+    versions = [*kept, bundle.version]
     rejected = [version for version in old.rejected if version != bundle.version]
     new = Promotions(1, versions, old.rescores, bundle.manifest.trained_under, rejected)
     store.put_record(PROMOTIONS, new)

@@ -125,13 +125,16 @@ def gain_steps(
     beside_others = np.log(np.maximum(wind_m_s, 1) / np.maximum(row_median(wind_m_s), 1)[:, None])
     found: dict[str, dict[str, list[GainStep]]] = {}
     for name, least in _LEAST_STEPS.items():
-        own = rows.select("window", "column", name).drop_nulls()
-        own = own.filter(pl.len().over("window") >= _LEAST_TURBINES)
-        own = own.with_columns(pl.col(name) - pl.median(name).over("window"))
-        for (column,), its in own.group_by("column", maintain_order=True):
-            windows = its["window"].to_numpy()
+        logs = np.full(wind_m_s.shape, np.nan)
+        logs[rows["window"].to_numpy(), rows["column"].to_numpy()] = rows[name].to_numpy()
+        is_known = ~np.isnan(logs)
+        is_known &= is_known.sum(axis=1, keepdims=True) >= _LEAST_TURBINES
+        for column in np.flatnonzero(is_known.any(axis=0)):
+            windows = np.flatnonzero(is_known[:, column])
+            # A median that took the turbine in would follow a part of its step.
+            own = logs[windows, column] - row_median(np.delete(logs[windows], column, axis=1))
             witness = beside_others[windows, column] if name == "wind_speed_mean" else None
-            if steps := _steps_of(time_us[windows], its[name].to_numpy(), least, witness):
+            if steps := _steps_of(time_us[windows], own, least, witness):
                 found.setdefault(name.rpartition("_")[0], {})[farm.layout.turbines[column]] = steps
     return found
 

@@ -83,3 +83,13 @@ def test_samples_fit_the_scada_row_and_the_true_del(farm, state):
     assert damage_equivalent_load(load, 4, 600) == pytest.approx(row["tower_fa"], rel=1e-3)
     if state == "production":
         assert -0.95 < np.corrcoef(load, block.channels["tower_acceleration"])[0, 1] < -0.3
+
+
+def test_the_cycles_of_its_seconds_follow_the_towers_load():
+    simulated = simulate(
+        Scenario(rows=1, columns=3, days=1, raw_hours=0, acceleration=True, fast_hours=4)
+    )
+    seconds = list(simulated.fast_scada())
+    assert {len(each) for each in seconds} == {600}
+    counted = [damage_equivalent_load(x["tower_acceleration"].to_numpy(), 4, 600) for x in seconds]
+    assert np.corrcoef(counted, simulated.fast_windows["tower_fa"])[0, 1] > 0.8

@@ -5,20 +5,29 @@ import polars as pl
 import pytest
 
 from flightleader.core.tables.ledger import DAILY
-from flightleader.ledger.intervals import Weights, intervals
+from flightleader.ledger.intervals import Weights, bounds_and_draws, intervals
 from flightleader.models.bundle import GaugeScreen, IndicatorModel, Scatter, Transfer
 
 AS_TOLD = Weights(*[1.0] * len(fields(Weights)))
 
 
-def bounds(damage, scatter=(0, 0, 0), transfer=(), **columns):
+def totals_and_model(damage, scatter=(0, 0, 0), transfer=(), **columns):
     turbines = [f"T{number}" for number in range(len(damage))]
     totals = pl.DataFrame({"turbine": turbines, "damage": np.array(damage, dtype=float)})
     totals = DAILY.conform(totals.with_columns(**columns)).fill_null(0)
     model = IndicatorModel(
         4, "", GaugeScreen(), scatter=Scatter(*scatter), transfer=Transfer(*transfer)
     )
-    return intervals(totals, model, AS_TOLD)
+    return totals, model
+
+
+def bounds(*given, **columns):
+    return intervals(*totals_and_model(*given, **columns), AS_TOLD)
+
+
+def drawn_with(*given, **columns):
+    totals, model = totals_and_model(*given, **columns)
+    return bounds_and_draws(model, totals, AS_TOLD)[2]
 
 
 def test_measured_damage_is_exact():
@@ -43,6 +52,17 @@ def test_an_uncertain_stop_can_add_much_and_take_only_itself():
     found = bounds([1], **stop)
     assert 0.9 < found.low[0] < 0.93
     assert found.high[0] == pytest.approx(0.9 + 0.1 * np.exp(1.645 * 1.2), rel=0.05)
+
+
+def test_a_scatter_that_rests_on_few_stops_has_the_heavier_tails():
+    """The true ratio of the 99.5% points of Student's t with 4 and with 400 degrees is 1.78."""
+    stop = {"unmeasured_stop_damage": 1.0, "unmeasured_stop_damage_squares": 1.0}
+
+    def tail(freedom):
+        draws = drawn_with([1], (0, 0.1, 0, freedom), **stop)
+        return np.quantile(np.abs(np.log(draws / np.median(draws))), 0.99)
+
+    assert 1.2 < tail(4) / tail(400) < 1.78
 
 
 def test_the_chance_of_being_above_the_median_is_that_of_the_true_order():

@@ -13,6 +13,7 @@ from flightleader.models.graph import export_relation
 from flightleader.models.inference import run_graph
 from flightleader.models.load_constants import THEORY
 from flightleader.models.mean_function import MeanFunction
+from flightleader.models.met_wakes import AXES, share_kept
 from flightleader.models.priors import prior_terms
 from flightleader.training import kernel
 from flightleader.training.dataset import WindowSample
@@ -41,14 +42,14 @@ def examples(*rows):
     return simulated_examples(rows, "load", rows["wohler_m"][0], TURBINE)
 
 
-def fit_estimator(*rows):
+def fit_estimator(*rows, kind="other"):
     """Return a function that estimates other windows, and the relations."""
     seen = examples(*rows)
     features = {name: values[:, None] for name, values in seen.features.items()}
     fleet = WindowSample(
         ("T1",), seen.time_us, 0 * seen.cases[:, None], seen.cases[:, None], features
     )
-    context = TrainingContext("other", known_names(seen, fleet, "other"), None, 0, {})
+    context = TrainingContext(kind, known_names(seen, fleet, kind), None, 0, {})
     model = IndicatorModel(
         seen.wohler_m, "", GaugeScreen(), relations=fit_relations(context, seen, QUICK)
     )
@@ -186,6 +187,80 @@ def test_acceleration_is_used_if_it_helps(tells):
     assert with_sensor == pytest.approx(0.03 if tells else without, abs=0.015)
 
 
+def swaying(rows):
+    """A tower whose moment follows its acceleration, as in the FAST.Farm runs."""
+    return rows.with_columns(tower_acceleration_std=pl.col("del:load") / 20_000)
+
+
+def test_a_towers_load_follows_its_acceleration_from_the_first_hours():
+    seen, unseen = (swaying(production(4, 45, scatter=0.3, seed=x)) for x in (0, 1))
+    estimate, relations = fit_estimator(seen, kind="tower_fore_aft")
+    assert relations[0].name == "production, with acceleration"
+    assert estimate(unseen).dels == pytest.approx(unseen["del:load"].to_numpy(), rel=0.06)
+
+
+def test_a_stop_that_was_never_measured_is_told_by_its_acceleration():
+    estimate, _ = fit_estimator(swaying(production(4, 200, scatter=0.3)), kind="tower_fore_aft")
+    hard = swaying(stops(4, np.full(2, 10.0), np.array([15_000, 30_000.0]), "emergency"))
+    found = estimate(hard).dels
+    assert found[1] / found[0] == pytest.approx(2, rel=0.1)
+
+
+def test_counted_cycles_come_before_statistics_and_those_serve_where_they_lack():
+    rng, rows = np.random.default_rng(0), production(4, 200, scatter=0.3)
+    rows = swaying(rows).with_columns(
+        pl.col("tower_acceleration_std") * rng.lognormal(0, 0.1, 200),
+        tower_acceleration_del4=pl.col("del:load") / 9000,
+    )
+    estimate, _ = fit_estimator(rows, kind="tower_fore_aft")
+    counted, plain = (
+        np.std(np.log(estimate(each).dels / rows["del:load"].to_numpy()))
+        for each in (rows, rows.drop("tower_acceleration_del4"))
+    )
+    assert counted < 0.02
+    assert plain == pytest.approx(0.1, abs=0.02)
+
+
+def test_shear_is_used_where_a_mast_gives_it():
+    shear = np.random.default_rng(3).uniform(0.05, 0.4, 1500)
+    rows = production(10, scatter=0.02).with_columns(shear_exponent=shear)
+    rows = rows.with_columns((pl.col("del:load") ** 2 + (8000 * shear) ** 2).sqrt())
+    estimate, relations = fit_estimator(rows, kind="blade_flapwise")
+    assert "shear" in relations[0].name
+    assert np.std(np.log(estimate(rows).dels / rows["del:load"].to_numpy())) < 0.03
+
+
+def test_the_residual_fades_in_wakes_that_were_not_met_and_those_are_flagged():
+    def behind(rows, distance_d):
+        angles_deg = np.random.default_rng(0).uniform(-12, 12, rows.height)
+        rows = rows.with_columns(wake_angle_deg=angles_deg, wake_distance_d=distance_d)
+        return rows.with_columns(
+            pl.col("del:load") * (1 + 0.3 * (pl.col("wake_angle_deg") / 2).cos()),
+            free_wind_speed="wind_speed_mean",
+        )
+
+    met, deep = (
+        behind(production(4), np.linspace(8, 10, 1500)),
+        behind(production(4, 200, seed=1), 3.0),
+    )
+    targets = examples(met).targets()
+    inputs = cascade("production", {"own_wind", "own_log_gusts", "log_wake_core", *AXES})[0]
+    terms = prior_terms(THEORY, "production", "own", inputs.names, 4, 10, {"load": 8})
+    prior, graphs = Fit(MeanFunction.from_prior("own_wind", terms)), {}
+    fit = prior.fit_to(targets, inputs.of_residual, QUICK, 0)[0]
+    name = export_relation(fit.features, fit.mean_function, fit.residuals, graphs)
+    inside, outside = targets.quantities, examples(deep).quantities
+    outside = outside.only(outside["wake_core"] > 2 * inside["wake_core"].max())
+    points = fit.residuals[0].met_wakes
+    assert share_kept(points, inside).mean() > 0.99
+    assert share_kept(points, outside).max() < 0.3
+    for each in (inside, outside):
+        found = run_graph(graphs[name], each.table(fit.features))
+        assert found == pytest.approx(fit.log_del(each), abs=1e-9)
+    head_on = deep.filter(pl.col("wake_angle_deg").abs() < 3)
+    assert fit_estimator(met)[0](head_on).out_of_range.all()
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e5])
 def test_runs_without_noise_are_followed_closely_in_any_unit(unit):
     ripple = 1 + 0.3 * (pl.col("wind_speed_mean") * pl.col("wind_speed_std") / 3).sin()
@@ -200,7 +275,7 @@ def test_feathered_blades_do_not_pass_for_a_storm_where_the_wind_is_not_measured
     no_wind = pl.col("^wind.*$") * np.nan
     rows = production(10).with_columns(no_wind, power_mean=power_kw, pitch_mean=pitch_deg)
     seen = stops(10, np.full(3, 6.0), np.zeros(3))
-    found = fit_estimator(rows)[0](
+    found = fit_estimator(rows, kind="blade_flapwise")[0](
         seen.with_columns(no_wind, power_mean=power_kw / 2, pitch_mean=pl.Series([5, 44, 60]))
     )
     assert found.dels == pytest.approx(found.dels[0], rel=0.15)

@@ -43,6 +43,7 @@ def test_north_offsets_steps_and_gains_are_found(simulated, common_deg):
     assert abs(after.since_us - to_us(step.start)) <= 3 * WINDOW_US
     assert sum(map(len, found.north_offsets.values())) == 13
     assert found.anemometer_gains[gain.turbine] == pytest.approx(gain.size, abs=0.02)
+    assert not found.gain_steps
 
 
 def test_a_layout_that_does_not_fit_the_power_is_noticed(simulated):
@@ -102,3 +103,35 @@ def test_a_small_excess_of_sway_is_put_down_to_the_sensor_and_a_large_one_is_not
     scada = scada.with_columns(scaled_on("T06", factor, "tower_acceleration_std"))
     found = calibrate(simulated, scada)[2].manifest.calibration.spread_gains
     assert found["tower_acceleration_std"]["T06"] == pytest.approx(gain, abs=0.015)
+
+
+HALFWAY_US = START_US + SCENARIO.windows // 2 * WINDOW_US
+
+
+def stepped(scada, factor, columns):
+    is_new = (pl.col("turbine") == "T06") & (pl.col("time").to_physical() >= HALFWAY_US)
+    return scada.with_columns(pl.col(columns) * pl.when(is_new).then(factor).otherwise(1))
+
+
+@pytest.mark.parametrize(("signal", "factor"), [("wind_speed", 0.93), ("tower_acceleration", 1.4)])
+def test_a_new_sensor_is_found_and_corrected_from_its_date(simulated, signal, factor):
+    sound = simulated.scada.with_columns(tower_acceleration_std=pl.col("power_std") / 5000)
+    farm, observations, bundle = calibrate(simulated, stepped(sound, factor, f"^{signal}_.*$"))
+    calibration = bundle.manifest.calibration
+    assert {name: list(steps) for name, steps in calibration.gain_steps.items()} == {
+        signal: ["T06"]
+    }
+    (step,) = calibration.gain_steps[signal]["T06"]
+    assert step.factor == pytest.approx(factor, rel=0.02)
+    assert abs(step.since_us - HALFWAY_US) < 144 * WINDOW_US
+    assert "T06" in calibration.diagnostics()[0].message
+    corrected, true = (
+        conditions_for(farm, each, SPAN, model).signals[f"{signal}_std"][-1000:, 5]
+        for each, model in ((observations, bundle), (Observations(sound), None))
+    )
+    assert np.nanmedian(corrected / np.where(true > 0, true, np.nan)) == pytest.approx(1, abs=0.04)
+
+
+def test_a_turbine_that_loses_power_keeps_its_anemometer(simulated):
+    scada = stepped(simulated.scada, 0.8, "^power_.*$")
+    assert not calibrate(simulated, scada)[2].manifest.calibration.gain_steps
