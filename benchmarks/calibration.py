@@ -1,93 +1,132 @@
-"""Finds `ledger.intervals.CALIBRATED`: python -m benchmarks.calibration
+"""Finds `ledger.intervals.CALIBRATED`: python -m benchmarks.calibration PUBLIC_DATA_FOLDER
 
-The weights are those with the best interval score (Gneiting and Raftery, 2007) on simulated farms
-other than the ones that `benchmarks.accuracy` scores. That score is an interval's width plus a
-multiple of any miss, so it is best where intervals hold as often as they should and are no wider.
+The weights are those with the best interval score (Gneiting and Raftery, 2007) over three sources
+of truth. That score is an interval's width plus a multiple of any miss, so it is best where
+intervals hold as often as they should and are no wider. Each source is also scored with the weights
+that the other two give.
 """
 
-from dataclasses import astuple
+import argparse
+import shutil
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import polars as pl
+import yaml
 from scipy.optimize import minimize
 
-from benchmarks.yardstick import CALIBRATION_SEEDS, Outcome, outcomes, scenario_of, scores, show
-from flightleader.demo import Scenario
-from flightleader.ledger.intervals import CALIBRATED, Weights, intervals
+from benchmarks.aeroelastic import accuracy
+from benchmarks.yardstick import (
+    CALIBRATION_SEEDS,
+    Outcome,
+    beside_truth,
+    outcomes,
+    run,
+    scenario_of,
+    scores,
+    show,
+)
+from flightleader.ledger.intervals import Weights, intervals
 
-DEMO_SEEDS = range(101, 109)  # farms like the demo's, as in a first campaign
+_SURROGATE_FARMS = ("benchmark-farm", "dense-farm")
+_LEADERS = (slice(None), slice(1), slice(1, None))  # both, and each alone
 _INSIDE = 0.9
-_YEAR_DAYS = 365
 _MISS_COST = 2 / (1 - _INSIDE)
 # Errors come by the farm, with heavier tails than the draws have, so by the score alone too few
-# are inside. At this cost, five points too few weigh more than all that the score can gain.
-_SHARE_COST = 100
+# are inside. At this cost, ten points too few weigh as much as a score that is a fifth worse.
+_SHARE_COST = 20
 _SOFT_EDGE = 0.02  # of an interval's width; makes the share inside a smooth function of the weights
+_START = 0.5  # for each of the three weights
+
+Sources = dict[str, list[Outcome]]
 
 
-def with_weights(found: list[Outcome], weights: Weights) -> pl.DataFrame:
-    parts = []
-    for outcome in found:
-        for name, model in outcome.models.items():
-            totals = outcome.totals.filter(indicator=name).sort("turbine")
-            bounds = intervals(totals, model, weights)
-            rows = outcome.rows.filter(indicator=name).sort("turbine")
-            parts.append(
-                rows.with_columns(
-                    damage_low=bounds.low,
-                    damage_high=bounds.high,
-                    probability_above_median=bounds.probability_above_median,
+def _surrogate_outcome(trial: tuple[Path, slice]) -> Outcome:
+    source, leaders = trial
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = shutil.copytree(source, Path(scratch, "farm"), copy_function=shutil.copyfile)
+        settings = yaml.safe_load((folder / "farm.yaml").read_text())
+        settings["leaders"] = settings["leaders"][leaders]
+        (folder / "farm.yaml").write_text(yaml.safe_dump(settings))
+        results = run(folder / "farm.yaml", Path(scratch, "store"))
+        rows = beside_truth(results, pl.read_csv(source / "truth.csv"))
+        rows = rows.with_columns(farm=pl.lit(f"{source.name} {settings['leaders']}"))
+        return Outcome(rows, results.totals, results.bundle.manifest.indicators)
+
+
+def sources_of_truth(data: Path) -> Sources:
+    trials = product([data / name for name in _SURROGATE_FARMS], _LEADERS)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        surrogates = list(pool.map(_surrogate_outcome, trials))
+    return {
+        "our simulator": outcomes(map(scenario_of, CALIBRATION_SEEDS)),
+        "DTU's surrogates": surrogates,
+        "FAST.Farm": [each for each, _ in accuracy.outcomes(False, ("acceleration",))],
+    }
+
+
+def _with_weights(sources: Sources, weights: Weights) -> Iterator[pl.DataFrame]:
+    for source, found in sources.items():
+        for outcome in found:
+            for name, model in outcome.models.items():
+                totals = outcome.totals.filter(indicator=name).sort("turbine")
+                bounds = intervals(totals, model, weights)
+                yield (
+                    outcome.rows.filter(indicator=name)
+                    .sort("turbine")
+                    .select(
+                        *("indicator", "is_leader", "damage", "truth"),
+                        pl.col("farm").cast(pl.String),
+                        source=pl.lit(source),
+                        damage_low=bounds.low,
+                        damage_high=bounds.high,
+                        probability_above_median=bounds.probability_above_median,
+                    )
                 )
-            )
-    return pl.concat(parts)
 
 
-def interval_score(rows: pl.DataFrame) -> float:
-    """Of logarithms. Each kind of farm and indicator counts alike, however large its errors."""
+def cost(sources: Sources, weights: Weights) -> float:
+    """Return the score of logarithms, with each source and indicator counting alike."""
     low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
     score = high - low + _MISS_COST * ((low - truth).clip(0) + (truth - high).clip(0))
-    kind = (
-        pl.when("is_leader")
-        .then(pl.lit("leader"))
-        .when(pl.col("farm").is_in(DEMO_SEEDS))
-        .then(pl.lit("demo"))
-        .otherwise("machine")
-    )
-    by_kind = rows.group_by("indicator", kind).agg(score=score.mean())
-    return by_kind["score"].log().mean()
-
-
-def share_missed(rows: pl.DataFrame) -> float:
-    """How far the share inside is from nine in ten, squared, by indicator and length of record.
-
-    Pooled over all lengths, wide intervals on long records would hide narrow ones on short.
-    """
-    low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
     depth = pl.min_horizontal(truth - low, high - truth) / (high - low)
-    inside = (1 + (depth / _SOFT_EDGE).tanh()) / 2
-    estimated = rows.filter(~pl.col("is_leader"), ~pl.col("farm").is_in(DEMO_SEEDS))
-    is_short = pl.col("days") < _YEAR_DAYS
-    shares = estimated.group_by("indicator", is_short).agg(inside=inside.mean())["inside"]
-    return ((shares - _INSIDE) ** 2).sum()
+    too_few = (_INSIDE - ((1 + (depth / _SOFT_EDGE).tanh()) / 2).mean()).clip(0)
+    rows = pl.concat(_with_weights(sources, weights)).filter(~pl.col("is_leader"))
+    costs = rows.group_by("source", "indicator").agg(
+        cost=score.mean().log() + _SHARE_COST * too_few**2
+    )
+    return costs["cost"].mean()
 
 
-def calibrate(found: list[Outcome]) -> Weights:
-    def score(logs: np.ndarray) -> float:
-        rows = with_weights(found, Weights(*np.exp(logs)))
-        return interval_score(rows) + _SHARE_COST * share_missed(rows)
-
-    options = {"maxiter": 14, "eps": 0.03}
-    start = np.log(astuple(CALIBRATED)[:-1])  # the shared part of an uncertainty is not fitted
-    best = minimize(score, start, bounds=[(-5, 2)] * len(start), options=options)
+def calibrate(sources: Sources) -> Weights:
+    best = minimize(
+        lambda logs: cost(sources, Weights(*np.exp(logs))),
+        np.log([_START] * 3),
+        bounds=[(-4, 2)] * 3,
+        options={"maxiter": 8, "eps": 0.03},
+    )
     return Weights(*np.exp(best.x).round(2).tolist())
 
 
+def report(sources: Sources) -> None:
+    trials = {"all sources": (sources, sources)}
+    for name, found in sources.items():
+        trials[f"all but {name}"] = {x: sources[x] for x in sources if x != name}, {name: found}
+    for title, (seen, scored) in trials.items():
+        weights = calibrate(seen)
+        rows = pl.concat(_with_weights(scored, weights))
+        show(f"From {title}: {weights}", scores(rows, "source"))
+
+
 def main() -> None:
-    found = outcomes(
-        [*map(scenario_of, CALIBRATION_SEEDS), *(Scenario(seed=x, raw_hours=0) for x in DEMO_SEEDS)]
-    )
-    weights = calibrate(found)
-    show(str(weights), scores(with_weights(found, weights), "days"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of public test data")
+    report(sources_of_truth(parser.parse_args().data))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from flightleader.store.parquet import ParquetStore
 from flightleader.views.results import Results
 
 # The method is developed and its intervals are calibrated on seeds below those that score it.
-CALIBRATION_SEEDS = range(1000, 1075)
+CALIBRATION_SEEDS = [*range(1000, 1015), *range(1025, 1040)]  # records of up to 120 days
 SCORING_SEEDS = range(6000, 6025)
 DAYS = (30, 60, 120, 365, 730)
 

@@ -6,6 +6,7 @@ leader. The other two are scored, in production and in stops, beside a plain reg
 
 import argparse
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from datetime import UTC, datetime
 from itertools import product
@@ -22,6 +23,7 @@ from benchmarks.yardstick import Outcome, beside_truth, run, scores, show
 from flightleader.core.tables.ledger import LEDGER
 from flightleader.core.tables.observations import SCADA
 from flightleader.core.tables.signals import COUNTED_COLUMNS
+from flightleader.training.relations import LEAST_WINDOWS
 
 WOHLER_M = {"tower_fa": 4, "blade_flap": 10}
 SIGNALS = ("statistics", "acceleration", "1 Hz")  # each has the ones before it
@@ -135,8 +137,16 @@ def outcome_of(trial: tuple[SmallFarm, str, str]) -> tuple[Outcome, pl.DataFrame
     return outcome, parts.with_columns(signals=pl.lit(signals), farm=pl.lit(farm.name))
 
 
-def outcomes(held_out: bool) -> list[tuple[Outcome, pl.DataFrame]]:
-    trials = product([x for x in FARMS if x.held_out == held_out], ("T1", "T2", "T3"), SIGNALS)
+def _can_lead(farm: SmallFarm, turbine: str, _: str) -> bool:
+    return history_of(farm).filter(turbine=turbine, state="production").height >= LEAST_WINDOWS
+
+
+def outcomes(
+    held_out: bool, signals: Sequence[str] = SIGNALS
+) -> list[tuple[Outcome, pl.DataFrame]]:
+    """Return the outcome for each leader that has produced for long enough to train a model."""
+    every = product([x for x in FARMS if x.held_out == held_out], ("T1", "T2", "T3"), signals)
+    trials = [trial for trial in every if _can_lead(*trial)]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         return list(pool.map(outcome_of, trials))
 

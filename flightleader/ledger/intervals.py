@@ -27,53 +27,34 @@ _WIDEST = 3.0  # as a standard deviation of a logarithm; keeps the bounds finite
 class Weights:
     """The factors from each sign of error in a model and its ledger to the error's true size.
 
-    `python -m benchmarks.calibration` finds them on simulated farms of several machines.
+    `python -m benchmarks.calibration` finds the first three. The others are judgements.
     """
 
-    steady_scatter: float
-    stop_scatter: float
-    # The ledger holds the mean over the scatter, and the likeliest damage lies below that. For a
-    # lognormal scatter of known size this would be 1.
-    skew: float
-    steady_uncertainty: float
-    stop_uncertainty: float
-    # Of the Wöhler exponent. It would be 1 for an error that is alike in all windows.
-    uncertainty_power: float
-    transfer: float
-    between_turbines: float
+    scatter: float  # of single windows and stops
+    uncertainty: float  # of the relation
     # Slow errors that the leaders don't share show causes that SCADA can't see. Some of those last.
     own_slow: float
-    out_of_range: float  # in log DEL, on top of the uncertainty that grows with the distance
-    imputed: float  # the turbine may have stood still, or run, unlike the others
-    blind: float  # a day's standard deviation over its expected damage, where its wind is unknown
+    # The ledger holds the mean over the scatter, and the likeliest damage lies below that. For a
+    # lognormal scatter of known size this would be 1, but the leaders' own windows set the mean.
+    skew: float = 0.5
+    # Of the Wöhler exponent. It would be 1 for an error that is alike in all windows.
+    uncertainty_power: float = 0.5
     # Of the variance of a relation's error. The rest differs with each turbine's conditions.
     shared_share: float = 0.5
 
 
-CALIBRATED = Weights(
-    steady_scatter=0.43,
-    stop_scatter=1.36,
-    skew=0.7,
-    steady_uncertainty=1.16,
-    stop_uncertainty=0.51,
-    uncertainty_power=0.45,
-    transfer=0.56,
-    between_turbines=0.61,
-    own_slow=0.17,
-    out_of_range=0.02,
-    imputed=0.42,
-    blind=3.1,
-)
+CALIBRATED = Weights(scatter=0.62, uncertainty=0.56, own_slow=0.3)
 # A generic model states its errors at their true size. We judge those of its relations to be mostly
 # the machine's, and so the same for all its turbines.
 AS_STATED = replace(
-    CALIBRATED,
-    **dict.fromkeys(
-        ("steady_scatter", "stop_scatter", "skew", "transfer", "between_turbines"), 1.0
-    ),
-    **dict.fromkeys(("steady_uncertainty", "stop_uncertainty", "uncertainty_power"), 1.0),
-    shared_share=0.9,
+    CALIBRATED, scatter=1.0, uncertainty=1.0, skew=1.0, uncertainty_power=1.0, shared_share=0.9
 )
+# Slow errors add at most this in log DEL, which is how far the generic model has turbines differ.
+_MOST_LASTING = 0.012
+# These are standard deviations over the expected damage, as our simulated farms have them. The
+# first is of imputed windows, in which a turbine may have stood still, or run, unlike the others.
+# The second is of a day whose wind is unknown.
+_IMPUTED, _BLIND_DAY = 0.4, 3.0
 # A turbine's log DEL beside the fleet's varies so much from day to day, as the wind turns. It is a
 # judgement: a wake adds about a fifth, on one day in five.
 _BY_DIRECTION = 0.08
@@ -121,13 +102,11 @@ def _logs(normal: Floats, own: Floats, shared: Floats) -> Floats:
     return logs
 
 
-def _transfer_logs(
-    normal: Floats, model: IndicatorModel, turbines: pl.Series, weight: float
-) -> Floats:
-    known = model.transfer.by_turbine
-    worst, scale = max(known.values(), default=0), weight * model.wohler_m
+def _transfer_logs(normal: Floats, model: IndicatorModel, turbines: pl.Series) -> Floats:
+    known, wohler_m = model.transfer.by_turbine, model.wohler_m
+    worst = max(known.values(), default=0)
     own = np.array([known.get(name, worst) for name in turbines.to_list()])
-    return _logs(normal, (scale * own) ** 2, np.array([(scale * model.transfer.shared) ** 2]))
+    return _logs(normal, (wohler_m * own) ** 2, np.array([(wohler_m * model.transfer.shared) ** 2]))
 
 
 def _apply_logs(median: Floats, logs: Floats, *more_logs: Floats) -> Floats:
@@ -149,14 +128,11 @@ def _draw_unmeasured(
     def column(name: str) -> Floats:
         return totals[name].to_numpy()
 
-    def part(
-        sums: Floats, normal: Floats, by_window: float, by_uncertainty: float
-    ) -> tuple[Floats, Floats]:
+    def part(sums: Floats, normal: Floats, by_window: float) -> tuple[Floats, Floats]:
         damage, squares, uncertainty = sums
-        by_chance = np.log1p((by_window * _ratio(np.sqrt(squares), damage)) ** 2)
-        by_relation = (
-            by_uncertainty * wohler_m**weights.uncertainty_power * _ratio(uncertainty, damage)
-        ) ** 2
+        by_chance = np.log1p((weights.scatter * by_window * _ratio(np.sqrt(squares), damage)) ** 2)
+        scale = weights.uncertainty * wohler_m**weights.uncertainty_power
+        by_relation = (scale * _ratio(uncertainty, damage)) ** 2
         own, shared = (
             by_chance + (1 - weights.shared_share) * by_relation,
             weights.shared_share * by_relation,
@@ -165,28 +141,25 @@ def _draw_unmeasured(
 
     normal, blind = _normal(totals.height), column("damage_blind")
     unmeasured = np.maximum(column("damage") - column("damage_measured"), 0)
-    lasting = (weights.between_turbines * wohler_m * scatter.between_turbines) ** 2
+    lasting = (wohler_m * scatter.between_turbines) ** 2
     if shared := model.residual_kriging.get(PRODUCTION):
-        lasting += weights.own_slow**2 * np.log1p(shared.own_slow)
-    imputed = (weights.imputed * _ratio(column("damage_imputed") - blind, unmeasured)) ** 2
-    unseen = weights.out_of_range * wohler_m * _ratio(column("damage_out_of_range"), unmeasured)
+        lasting += min(
+            weights.own_slow**2 * np.log1p(shared.own_slow), (wohler_m * _MOST_LASTING) ** 2
+        )
+    imputed = (_IMPUTED * _ratio(column("damage_imputed") - blind, unmeasured)) ** 2
     leaders = max(int(np.count_nonzero(column("damage_measured"))), 1)
-    of_all_parts = _logs(normal[3], lasting + imputed + unseen**2, np.array([lasting / leaders]))
+    of_all_parts = _logs(normal[3], lasting + imputed, np.array([lasting / leaders]))
 
     every = unmeasured - blind, column("unmeasured_damage_squares"), column("unmeasured_doubt")
     stops = np.array(
         [column(f"unmeasured_stop_{x}") for x in ("damage", "damage_squares", "doubt")]
     )
     sums = np.maximum(np.array(every) - stops, 0)
-    steady = part(
-        sums, normal[0], weights.steady_scatter * scatter.steady, weights.steady_uncertainty
-    )
-    transfer = _transfer_logs(normal[4], model, totals["turbine"], weights.transfer)
+    steady = part(sums, normal[0], scatter.steady)
+    transfer = _transfer_logs(normal[4], model, totals["turbine"])
     drawn = _apply_logs(*steady, transfer, of_all_parts)
     if stops[0].any():
-        swings = part(
-            stops, normal[1], weights.stop_scatter * scatter.stop, weights.stop_uncertainty
-        )
+        swings = part(stops, normal[1], scatter.stop)
         if freedom := scatter.stop_freedom:
             # A spread that rests on n stops is itself known to 1 / √(2n), in its logarithm.
             swings[1][:] *= np.exp(normal[5, :, -1:] / np.sqrt(2 * freedom))
@@ -194,7 +167,7 @@ def _draw_unmeasured(
     if blind.any():
         # A silent afternoon most likely missed no storm; a silent month had about its share.
         silent_days = _ratio(blind, column("damage")) * column("windows") / WINDOWS_PER_DAY
-        by_weather = np.log1p(weights.blind**2 / np.maximum(silent_days, 1))
+        by_weather = np.log1p(_BLIND_DAY**2 / np.maximum(silent_days, 1))
         # It is filled with the turbine's own mean, which a few days tell only roughly.
         heard_days = np.maximum(column("windows") / WINDOWS_PER_DAY - silent_days, 1)
         logs = _logs(normal[2], (wohler_m * _BY_DIRECTION) ** 2 / heard_days, by_weather)
