@@ -37,10 +37,6 @@ _SURROGATE_FARMS = ("benchmark-farm", "dense-farm")
 _LEADERS = (slice(None), slice(1), slice(1, None))  # both, and each alone
 _INSIDE = 0.9
 _MISS_COST = 2 / (1 - _INSIDE)
-# Errors come by the farm, with heavier tails than the draws have, so by the score alone too few
-# are inside. At this cost, ten points too few weigh as much as a score that is a fifth worse.
-_SHARE_COST = 20
-_SOFT_EDGE = 0.02  # of an interval's width; makes the share inside a smooth function of the weights
 _START = 0.5  # for each of the three weights
 
 Sources = dict[str, list[Outcome]]
@@ -94,13 +90,8 @@ def cost(sources: Sources, weights: Weights) -> float:
     """Return the score of logarithms, with each source and indicator counting alike."""
     low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
     score = high - low + _MISS_COST * ((low - truth).clip(0) + (truth - high).clip(0))
-    depth = pl.min_horizontal(truth - low, high - truth) / (high - low)
-    too_few = (_INSIDE - ((1 + (depth / _SOFT_EDGE).tanh()) / 2).mean()).clip(0)
     rows = pl.concat(_with_weights(sources, weights)).filter(~pl.col("is_leader"))
-    costs = rows.group_by("source", "indicator").agg(
-        cost=score.mean().log() + _SHARE_COST * too_few**2
-    )
-    return costs["cost"].mean()
+    return rows.group_by("source", "indicator").agg(cost=score.mean().log())["cost"].mean()
 
 
 def calibrate(sources: Sources) -> Weights:
@@ -108,7 +99,7 @@ def calibrate(sources: Sources) -> Weights:
         lambda logs: cost(sources, Weights(*np.exp(logs))),
         np.log([_START] * 3),
         bounds=[(-4, 2)] * 3,
-        options={"maxiter": 8, "eps": 0.03},
+        options={"maxiter": 12, "eps": 0.03},
     )
     return Weights(*np.exp(best.x).round(2).tolist())
 

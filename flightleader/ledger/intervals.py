@@ -43,14 +43,15 @@ class Weights:
     shared_share: float = 0.5
 
 
-CALIBRATED = Weights(scatter=0.62, uncertainty=0.56, own_slow=0.3)
+CALIBRATED = Weights(scatter=0.55, uncertainty=0.57, own_slow=0.5)
 # A generic model states its errors at their true size. We judge those of its relations to be mostly
 # the machine's, and so the same for all its turbines.
 AS_STATED = replace(
     CALIBRATED, scatter=1.0, uncertainty=1.0, skew=1.0, uncertainty_power=1.0, shared_share=0.9
 )
-# Slow errors add at most this in log DEL, which is how far the generic model has turbines differ.
-_MOST_LASTING = 0.012
+# Slow errors count at most as a relation that is this far off in log DEL. For a tower that is about
+# how far the generic model has turbines differ.
+_MOST_LASTING = 0.024
 # These are standard deviations over the expected damage, as our simulated farms have them. The
 # first is of imputed windows, in which a turbine may have stood still, or run, unlike the others.
 # The second is of a day whose wind is unknown.
@@ -143,9 +144,7 @@ def _draw_unmeasured(
     unmeasured = np.maximum(column("damage") - column("damage_measured"), 0)
     lasting = (wohler_m * scatter.between_turbines) ** 2
     if shared := model.residual_kriging.get(PRODUCTION):
-        lasting += min(
-            weights.own_slow**2 * np.log1p(shared.own_slow), (wohler_m * _MOST_LASTING) ** 2
-        )
+        lasting += min(weights.own_slow**2 * np.log1p(shared.own_slow), wohler_m * _MOST_LASTING**2)
     imputed = (_IMPUTED * _ratio(column("damage_imputed") - blind, unmeasured)) ** 2
     leaders = max(int(np.count_nonzero(column("damage_measured"))), 1)
     of_all_parts = _logs(normal[3], lasting + imputed, np.array([lasting / leaders]))
