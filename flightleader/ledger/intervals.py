@@ -55,7 +55,7 @@ _MOST_LASTING = 0.024
 # These are standard deviations over the expected damage, as our simulated farms have them. The
 # first is of imputed windows, in which a turbine may have stood still, or run, unlike the others.
 # The second is of a day whose wind is unknown.
-_IMPUTED, _BLIND_DAY = 0.4, 3.0
+IMPUTED_SCATTER, _BLIND_DAY = 0.4, 3.1
 # A turbine's log DEL beside the fleet's varies so much from day to day, as the wind turns. It is a
 # judgement: a wake adds about a fifth, on one day in five.
 _BY_DIRECTION = 0.08
@@ -145,7 +145,7 @@ def _draw_unmeasured(
     lasting = (wohler_m * scatter.between_turbines) ** 2
     if shared := model.residual_kriging.get(PRODUCTION):
         lasting += min(weights.own_slow**2 * np.log1p(shared.own_slow), wohler_m * _MOST_LASTING**2)
-    imputed = (_IMPUTED * _ratio(column("damage_imputed") - blind, unmeasured)) ** 2
+    imputed = (IMPUTED_SCATTER * _ratio(column("damage_imputed") - blind, unmeasured)) ** 2
     leaders = max(int(np.count_nonzero(column("damage_measured"))), 1)
     of_all_parts = _logs(normal[3], lasting + imputed, np.array([lasting / leaders]))
 

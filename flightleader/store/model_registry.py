@@ -22,7 +22,8 @@ from flightleader.store.fingerprints import (
     changed_settings,
     fingerprints_of,
 )
-from flightleader.store.migration.first_bundles import MANIFESTS
+from flightleader.store.migration.first_bundles import FirstManifest
+from flightleader.store.migration.second_bundles import SecondManifest
 
 _BUNDLES = "models/"
 PROMOTIONS = "model-promotions"
@@ -152,7 +153,7 @@ def load_bundle(store: Store, version: str) -> Bundle:
     if content is None:
         known = ", ".join(stored_versions(store)) or "none"
         raise ChoiceError(f"The store has no model {version}. Its models: {known}.")
-    return Bundle.from_bytes(content, version, MANIFESTS)
+    return Bundle.from_bytes(content, version, {1: FirstManifest, 2: SecondManifest})
 
 
 def is_damaged_bundle(store: Store, name: str) -> bool:

@@ -89,8 +89,8 @@ def test_a_silent_day_is_less_certain_than_a_silent_year():
         found = bounds([3650 + days], damage_blind=float(days), windows=144 * (3650 + days))
         return np.log((found.high - 3650) / (found.low - 3650))
 
-    assert width(1) == pytest.approx(3.29 * np.log(1 + 3**2) ** 0.5, rel=0.02)
-    assert width(365) == pytest.approx(3.29 * 3 / 365**0.5, rel=0.02)
+    assert width(1) == pytest.approx(3.29 * np.log(1 + 3.1**2) ** 0.5, rel=0.02)
+    assert width(365) == pytest.approx(3.29 * 3.1 / 365**0.5, rel=0.02)
 
 
 def test_a_model_that_is_low_on_the_leaders_raises_only_the_upper_bound():

@@ -65,9 +65,6 @@ class FirstManifest(Manifest, frozen=True):
     settings: str = ""
 
 
-MANIFESTS: dict[int, type[Manifest]] = {1: FirstManifest}
-
-
 @estimate_dels.register
 def _by_routes(model: FirstModel, graphs: Graphs, features: Features, cases: Ints) -> Estimate:
     wind_m_s = np.maximum(features.get("wind_speed_mean", np.nan), _CALM_M_S)
