@@ -43,7 +43,7 @@ class Weights:
     shared_share: float = 0.5
 
 
-CALIBRATED = Weights(scatter=0.55, uncertainty=0.57, own_slow=0.5)
+CALIBRATED = Weights(scatter=0.53, uncertainty=0.57, own_slow=0.5)
 # A generic model states its errors at their true size. We judge those of its relations to be mostly
 # the machine's, and so the same for all its turbines.
 AS_STATED = replace(

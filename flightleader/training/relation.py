@@ -83,7 +83,7 @@ class Fit:
 
     def as_prior(self, simulations: Targets, names: Sequence[str], effort: Effort) -> "Fit":
         """Return the fit to `simulations`, loose enough for a real machine to differ from them."""
-        fit, _ = self.fit_to(simulations, names, effort, seed=0)
+        fit, _ = self.fit_to(replace(simulations, is_simulated=True), names, effort, seed=0)
         log_factor = simulations.log_factor(fit.log_del(simulations.quantities))
         return Fit(
             widen_simulated_prior(fit.mean_function.shift(LEVEL, log_factor), self.mean_function),

@@ -43,6 +43,7 @@ class Targets:
     log_given: Floats  # what an earlier residual adds to the relation
     # Where the relation gives only a stop's swing: the logarithm of the rest of each window's DELᵐ.
     log_steady: Floats | None = None
+    is_simulated: bool = False
 
     def __len__(self) -> int:
         return len(self.log_del)
@@ -58,6 +59,7 @@ class Targets:
             self.weights[rows],
             self.log_given[rows],
             None if self.log_steady is None else self.log_steady[rows],
+            self.is_simulated,
         )
 
     def whole(self, log_part: Floats) -> tuple[Floats, Floats]:
@@ -75,9 +77,10 @@ class Targets:
         """Return the targets, weighted towards the windows that are expected to do the damage.
 
         Stops are not: they are too few, and the many in light wind tell of the rare ones too.
-        Those whose swing makes their damage count less, since a swing has a scatter of its own.
+        Measured ones whose swing makes their damage count less, since brakes and pitch drives give
+        a swing a scatter of its own.
         """
-        if not len(self):
+        if not len(self) or (self.is_simulated and self.log_steady is not None):
             return self
         if self.log_steady is not None:
             of_swing = self.whole(log_part)[1] * SWING_SCATTER / USUAL_SCATTER

@@ -14,6 +14,8 @@ from flightleader.training.relation import Fit
 # turbine and not to them is in doubt. In a wake that they never met, the log DEL is off by a tenth.
 # Both are round numbers that suit our simulated farms and those of DTU's surrogates alike.
 _DOUBTED_SHARE, _IN_UNMET_WAKES = 1 / 3, 0.1
+# Each window's own doubt holds a part of the error that all share, so that counts here by half.
+_NOT_IN_WINDOWS = 0.5
 
 
 def _errors_of_total(fit: Fit, windows: Quantities, wohler_m: float) -> Floats | None:
@@ -33,10 +35,11 @@ def _errors_of_total(fit: Fit, windows: Quantities, wohler_m: float) -> Floats |
 
 
 def fit_transfer(fit: Fit, leaders: Examples, fleet: WindowSample) -> Transfer:
-    """Return each turbine's own standard uncertainty in log DEL.
+    """Return the standard uncertainty in log DEL that all turbines share, and each one's own.
 
-    A turbine that meets what the leaders met has none. Where it meets other wakes or winds, what is
-    left of the spread of the mean function's coefficients counts, and so does the residual.
+    A turbine that meets what the leaders met shares their error, and has no other. Where it meets
+    other wakes or winds, what is left of the spread of the mean function's coefficients counts, and
+    so does the residual.
     """
     running = leaders.only(leaders.in_parts([PRODUCTION])).quantities
     if (of_leaders := _errors_of_total(fit, running, leaders.wohler_m)) is None:
@@ -47,4 +50,5 @@ def fit_transfer(fit: Fit, leaders: Examples, fleet: WindowSample) -> Transfer:
         windows = Quantities(fleet.features, (rows, np.full(len(rows), column)))
         if (own := _errors_of_total(fit, windows, leaders.wohler_m)) is not None:
             by_turbine[turbine] = round(float(np.linalg.norm(own - of_leaders)), 5)
-    return Transfer(by_turbine=by_turbine)
+    shared = _NOT_IN_WINDOWS * np.linalg.norm(of_leaders[:-2])  # of the mean function's causes
+    return Transfer(round(float(shared), 5), by_turbine)
