@@ -59,11 +59,12 @@ def sources_of_truth(data: Path) -> Sources:
     trials = product([data / name for name in _SURROGATE_FARMS], _LEADERS)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         surrogates = list(pool.map(_surrogate_outcome, trials))
-    return {
+    sources = {
         "our simulator": outcomes(map(scenario_of, CALIBRATION_SEEDS)),
         "DTU's surrogates": surrogates,
         "FAST.Farm": [each for each, _ in accuracy.outcomes(False, ("acceleration",))],
     }
+    return {name: found for name, found in sources.items() if found}
 
 
 def _with_weights(sources: Sources, weights: Weights) -> Iterator[pl.DataFrame]:

@@ -163,7 +163,8 @@ def main() -> None:
     parser.add_argument(
         "--held-out", action="store_true", help="score the farms that are kept aside"
     )
-    found = outcomes(parser.parse_args().held_out)
+    if not (found := outcomes(parser.parse_args().held_out)):
+        parser.error(f"no turbine has {LEAST_WINDOWS} windows of production; make more runs")
     show("Off by a factor of", errors(pl.concat(parts for _, parts in found)))
     show("Totals", scores(pl.concat(outcome.rows for outcome, _ in found)))
 
