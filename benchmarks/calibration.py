@@ -1,9 +1,8 @@
-"""Finds `ledger.intervals.CALIBRATED`: python -m benchmarks.calibration PUBLIC_DATA_FOLDER
+"""Tests `ledger.intervals.CALIBRATED`: python -m benchmarks.calibration PUBLIC_DATA_FOLDER
 
-The weights are those with the best interval score (Gneiting and Raftery, 2007) over three sources
-of truth. That score is an interval's width plus a multiple of any miss, so it is best where
-intervals hold as often as they should and are no wider. Each source is also scored with the weights
-that the other two give.
+It lays them beside the weights with the best interval score (Gneiting and Raftery, 2007) over three
+sources of truth. That score is an interval's width plus a multiple of any miss. Each source is also
+scored with the best weights of the other two.
 """
 
 import argparse
@@ -31,7 +30,7 @@ from benchmarks.yardstick import (
     scores,
     show,
 )
-from flightleader.ledger.intervals import Weights, intervals
+from flightleader.ledger.intervals import CALIBRATED, Weights, intervals
 
 _SURROGATE_FARMS = ("benchmark-farm", "dense-farm")
 _LEADERS = (slice(None), slice(1), slice(1, None))  # both, and each alone
@@ -88,11 +87,12 @@ def _with_weights(sources: Sources, weights: Weights) -> Iterator[pl.DataFrame]:
 
 
 def cost(sources: Sources, weights: Weights) -> float:
-    """Return the score of logarithms, with each source and indicator counting alike."""
+    """Return the score of logarithms. A source counts by its number of farms, whatever its scale."""
     low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
     score = high - low + _MISS_COST * ((low - truth).clip(0) + (truth - high).clip(0))
     rows = pl.concat(_with_weights(sources, weights)).filter(~pl.col("is_leader"))
-    return rows.group_by("source", "indicator").agg(cost=score.mean().log())["cost"].mean()
+    by = rows.group_by("source", "indicator").agg(cost=score.mean(), farms=pl.n_unique("farm"))
+    return float(np.average(by["cost"].log(), weights=by["farms"]))
 
 
 def calibrate(sources: Sources) -> Weights:
@@ -106,13 +106,15 @@ def calibrate(sources: Sources) -> Weights:
 
 
 def report(sources: Sources) -> None:
-    trials = {"all sources": (sources, sources)}
+    trials = {"As shipped": (CALIBRATED, sources), "The best": (calibrate(sources), sources)}
     for name, found in sources.items():
-        trials[f"all but {name}"] = {x: sources[x] for x in sources if x != name}, {name: found}
-    for title, (seen, scored) in trials.items():
-        weights = calibrate(seen)
+        others = {x: sources[x] for x in sources if x != name}
+        trials[f"The best without {name}"] = calibrate(others), {name: found}
+    for title, (weights, scored) in trials.items():
         rows = pl.concat(_with_weights(scored, weights))
-        show(f"From {title}: {weights}", scores(rows, "source"))
+        show(
+            f"{title}: {weights}, score {np.exp(cost(scored, weights)):.3f}", scores(rows, "source")
+        )
 
 
 def main() -> None:
