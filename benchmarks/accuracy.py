@@ -72,6 +72,7 @@ def main() -> None:
     show(f"{len(SCORING_SEEDS)} simulated farms, pooled", scores(rows))
     for part in ("days", "machine"):
         show(f"By {part}", scores(rows, part))
+    show("Up to 120 days, by machine", scores(rows.filter(pl.col("days") <= 120), "machine"))
 
 
 if __name__ == "__main__":

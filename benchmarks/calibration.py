@@ -87,7 +87,7 @@ def _with_weights(sources: Sources, weights: Weights) -> Iterator[pl.DataFrame]:
 
 
 def cost(sources: Sources, weights: Weights) -> float:
-    """Return the score of logarithms. A source counts by its number of farms, whatever its scale."""
+    """Return the score of logarithms. A source counts by its number of farms."""
     low, high, truth = (pl.col(name).log() for name in ("damage_low", "damage_high", "truth"))
     score = high - low + _MISS_COST * ((low - truth).clip(0) + (truth - high).clip(0))
     rows = pl.concat(_with_weights(sources, weights)).filter(~pl.col("is_leader"))

@@ -1,30 +1,17 @@
-"""False alarms, detection and projected dates on simulated bearings, and the time of a call."""
-
-import tempfile
-import time
-from collections.abc import Callable
-from pathlib import Path
+"""False alarms, detection and projected dates on simulated bearings."""
 
 import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
 from flightleader.core.clock import DAY_US, WINDOW_US, WINDOWS_PER_DAY
-from flightleader.core.feedback import Feedback
-from flightleader.core.settings.farm import Farm, FarmConfig
 from flightleader.core.settings.health import AMBIENT, HealthSettings, HealthSignal
-from flightleader.core.settings.layout import Layout
 from flightleader.core.tables.ledger import TOTALS
-from flightleader.core.tables.observations import SCADA, SIGNALS
 from flightleader.core.tables.table import TIME
 from flightleader.demo.temperatures import BEARING, ambient_c, bearing_c
 from flightleader.demo.weather import wander
 from flightleader.maintenance.health.day_means import signal_days
 from flightleader.maintenance.health.status import Health, assess
-from flightleader.pipeline.pipeline import Budget, Pipeline
-from flightleader.pipeline.steps.summaries import AVERAGE_DAYS
-from flightleader.store.parquet import ParquetStore
-from flightleader.views.records import health_of
 
 DRIFT_C_PER_DAY = 5 / 61
 SETTINGS = HealthSettings(signals={BEARING: HealthSignal(component="main bearing")})
@@ -58,6 +45,10 @@ def observations(
     return pl.concat(signals), scada
 
 
+def day_means(signals: pl.DataFrame, scada: pl.DataFrame, settings: HealthSettings) -> pl.DataFrame:
+    return signal_days(signals, scada.with_columns(power_kw="power_mean", ran_share=1), settings)
+
+
 def judged(days: pl.DataFrame, settings: HealthSettings) -> Health:
     turbines = days["turbine"].unique().sort().to_list()
     return assess(
@@ -69,7 +60,7 @@ def trial(
     seed: int, settings: HealthSettings, turbines: int, days: int, noise_c: float = 0.4
 ) -> dict[str, float | None]:
     """The healthy farm, and then the same farm with a drift on one turbine."""
-    means = signal_days(*observations(seed, turbines, days, noise_c), settings, None)
+    means = day_means(*observations(seed, turbines, days, noise_c), settings)
     code = pl.col("status_code")
     healthy = judged(means, settings).days
     raised = (code > 0) & (code.shift().over("turbine") <= 0)
@@ -95,34 +86,13 @@ def trial(
     }
 
 
-def _time_a_call() -> None:
-    names = tuple(f"T{number}" for number in range(80))
-    config = FarmConfig.model_validate({"name": "timed", "layout": "none", "health": SETTINGS})
-    farm = Farm(
-        config,
-        Layout(names, np.arange(80, dtype=np.float64) * 500, np.zeros(80)),
-        Path("farm.yaml"),
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        store = ParquetStore(Path(folder), "timed", create=True)
-        pipeline = Pipeline(farm, store, Feedback())
-        pipeline.observe(dict(zip((SIGNALS, SCADA), observations(0, 80, 365), strict=True)))
-        jobs: dict[str, Callable[[], object]] = {
-            "day means": lambda: pipeline.catch_up(Budget(steps=[AVERAGE_DAYS])),
-            "health from them": lambda: health_of(farm, store),
-        }
-        for name, job in jobs.items():
-            start_s = time.perf_counter()
-            job()
-            print(f"{name}, 80 turbines, a year: {time.perf_counter() - start_s:.2f} s")
-
-
 def main() -> None:
     alone = SETTINGS.model_copy(update={"reference_days": 340})
     cases = {
         "10 turbines": (SETTINGS, 10, 430, 0.4, 40),
         "10 turbines, half as noisy again": (SETTINGS, 10, 430, 0.6, 15),
         "4 turbines": (SETTINGS, 4, 430, 0.4, 25),
+        "3 turbines": (SETTINGS, 3, 430, 0.4, 25),
         "1 turbine, a year's reference": (alone, 1, 1100, 0.4, 25),
     }
     for name, (settings, turbines, days, noise_c, seeds) in cases.items():
@@ -135,7 +105,6 @@ def main() -> None:
             f"{(drift_c < 3).sum()} of {seeds} (median {np.median(drift_c):.1f}, worst "
             f"{drift_c.max():.1f}); {covered.sum():.0f} of {len(covered)} intervals hold the date"
         )
-    _time_a_call()
 
 
 if __name__ == "__main__":

@@ -31,13 +31,14 @@ from flightleader.views.alert_lists import alert_backtest_view, alerts_view, sil
 from flightleader.views.check.findings import findings_of_farm
 from flightleader.views.choices import one_of
 from flightleader.views.costs import CostTable, cost_rows, study_of
-from flightleader.views.curtailment import curtailment_view
 from flightleader.views.damage import damage_view
 from flightleader.views.events import events_view
+from flightleader.views.explanation import explanation_view
 from flightleader.views.health import health_view
 from flightleader.views.layout import layout_view
 from flightleader.views.ledger import ledger_view
 from flightleader.views.lifetime import lifetime_view
+from flightleader.views.losses import curtailment_view, losses_view
 from flightleader.views.operating_rule import operating_rule
 from flightleader.views.quality import quality_view
 from flightleader.views.reliability import availability_view, logistics_view, reliability_view
@@ -186,7 +187,12 @@ class Farm:
             write_report(damage_view(*opened).detail, Path(path))
 
     def ranking(
-        self, turbine: str | None = None, indicator: str | None = None, by: str | None = None
+        self,
+        turbine: str | None = None,
+        indicator: str | None = None,
+        by: str | None = None,
+        start: Moment = None,
+        end: Moment = None,
     ) -> pl.DataFrame:
         """Return the rows of `flightleader damage`: one for each turbine and indicator.
 
@@ -199,7 +205,12 @@ class Farm:
         True
         """
         with self._reading() as opened:
-            return damage_view(*opened, turbine, indicator, by).rows
+            return damage_view(*opened, turbine, indicator, by, _text(start), _text(end)).rows
+
+    def explain(self, turbine: str, start: Moment = None, end: Moment = None) -> pl.DataFrame:
+        """Return a turbine's period beside its fleet and its past, and its hardest stops."""
+        with self._reading() as opened:
+            return explanation_view(*opened, turbine, None, _text(start), _text(end)).rows
 
     def ledger(
         self,
@@ -332,19 +343,34 @@ class Farm:
         with self._reading(of_logs=True) as opened:
             return availability_view(*opened, by, turbine, _text(start), _text(end)).rows
 
+    def losses(
+        self,
+        by: str = "turbine",
+        turbine: str | None = None,
+        start: Moment = None,
+        end: Moment = None,
+    ) -> pl.DataFrame:
+        """Return each turbine's produced and lost MWh, in all or by "year", "month" or "day"."""
+        with self._reading() as opened:
+            return losses_view(*opened, by, turbine, _text(start), _text(end)).rows
+
     def curtailment(
         self, turbine: str | None = None, start: Moment = None, end: Moment = None
     ) -> pl.DataFrame:
-        """Return the hours of derated running, and the energy that they cost."""
+        """Return the hours of curtailment, and the energy that they cost."""
         with self._reading() as opened:
             return curtailment_view(*opened, turbine, _text(start), _text(end)).rows
 
     def health(
-        self, turbine: str | None = None, signals: bool = False, days: bool = False
+        self,
+        turbine: str | None = None,
+        signals: bool = False,
+        days: bool = False,
+        history: bool = False,
     ) -> pl.DataFrame:
-        """Return each component's colour, or else that of each of its `signals` or `days`."""
+        """Return each component's colour, or else its `signals`, `days` or `history`."""
         with self._reading() as opened:
-            return health_view(*opened, turbine, signals, days).rows
+            return health_view(*opened, turbine, signals, days, history).rows
 
     def costs(
         self,

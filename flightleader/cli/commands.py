@@ -112,9 +112,14 @@ GROUPS = {
             "Give availability by time and by energy.",
             f"{_STORED} --by month",
         ),
+        "losses": Command(
+            "losses:losses",
+            "Split the missing energy into downtime, curtailment, performance and wakes.",
+            f"{_STORED} --by month",
+        ),
         "curtailment": Command(
-            "curtailment:curtailment",
-            "Give the hours of derated running, and the energy that they cost.",
+            "losses:curtailment",
+            "Give the hours of curtailment, and the energy that they cost.",
             f"{_STORED} --from 2025-03-01",
         ),
         "health": Command("health:health", "Rate each component green, yellow or red.", _STORED),

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import polars as pl
 import typer
@@ -12,15 +12,15 @@ from flightleader.cli.logs import open_logs
 from flightleader.cli.options import FarmFile, OnlyTurbine, Since, StoreLocation, Until
 from flightleader.cli.output import AsCsv, AsJson, ConsoleFeedback, print_rows, print_table
 from flightleader.core.errors import ChoiceError
-from flightleader.core.settings.alarms import Category
 from flightleader.core.tables.events import EVENT_TYPES
 from flightleader.ingest.farm_file import load_farm
 from flightleader.jobs.outputs import check_output, inputs_of
 from flightleader.maintenance.events.listing import action_rows
-from flightleader.views.events import events_view
+from flightleader.report.wording import percent
+from flightleader.views.events import CAUSES, events_view
 
 EventType = StrEnum("EventType", EVENT_TYPES)  # type: ignore[misc]
-Cause = StrEnum("Cause", get_args(Category))  # type: ignore[misc]
+Cause = StrEnum("Cause", CAUSES)  # type: ignore[misc]
 
 _MOST_TABLE_ROWS = 500
 
@@ -40,6 +40,11 @@ def _readable(row: dict[str, Any]) -> dict[str, Any]:
         "downtime h": round(row["downtime_h"], 2),
         "lost kWh": None if energy_kwh is None else round(energy_kwh),
         "actions": row["actions"],
+        **{
+            f"of {name.removeprefix('share_')} damage": None if share is None else percent(share)
+            for name, share in row.items()
+            if name.startswith("share_")
+        },
     }
 
 
@@ -56,7 +61,7 @@ def events(
     turbine: OnlyTurbine = None,
     kind: Annotated[EventType | None, typer.Option("--type", help="Only this type.")] = None,
     cause: Annotated[
-        Cause | None, typer.Option(help="Only events that began with an alarm of this category.")
+        Cause | None, typer.Option(help="Only events that began with a stop of this category.")
     ] = None,
     system: Annotated[str | None, typer.Option(help="Only this main system.")] = None,
     since: Since = None,

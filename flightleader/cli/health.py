@@ -18,12 +18,15 @@ def health(
         bool, typer.Option("--signals", help="A row for each signal, not each component.")
     ] = False,
     days: Annotated[bool, typer.Option("--days", help="Each signal's daily values.")] = False,
+    history: Annotated[
+        bool, typer.Option("--history", help="Each spell of yellow or red.")
+    ] = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Print the status of each turbine's components, or of their signals or days."""
+    """Print the status of each turbine's components, or of their signals, days or past colours."""
     farm, opened = open_farm(farm_file, store)
-    rows = health_view(farm, opened, ConsoleFeedback(), turbine, signals, days).rows
+    rows = health_view(farm, opened, ConsoleFeedback(), turbine, signals, days, history).rows
     shown = rows.select(column for column in rows if column.count()).with_columns(
         pl.col(pl.Float64).round_sig_figs(3), pl.selectors.datetime().dt.strftime("%Y-%m-%d")
     )

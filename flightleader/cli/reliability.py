@@ -126,7 +126,11 @@ def availability(
     """Print the availability by time and by energy, with the hours of each category."""
     found = availability_view(*_open_farm_logs(farm_file, store), by, turbine, since, until)
     rows, record, name = found.rows, found.detail, by.value
-    met = [column for column in (*HOURS, *(f"{x}_h" for x in RUNNING)) if rows[column].sum()]
+    met = [
+        column
+        for column in (*HOURS, "unexplained_h", *(f"{x}_h" for x in RUNNING))
+        if rows[column].sum()
+    ]
     shown = rows.select(
         name,
         *(

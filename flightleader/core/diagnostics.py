@@ -119,6 +119,10 @@ class Code(StrEnum):
 
     # Events and reliability
     UNKNOWN_ALARM_CODES = "unknown_alarm_codes", Severity.SERIOUS
+    CAUSE_UNKNOWN = "cause_unknown", Severity.WARNING
+    ALARM_OVERRULED = "alarm_overruled", Severity.WARNING
+    ENERGY_LEFT_OUT = "energy_left_out", Severity.WARNING
+    POWER_CURVE_ASSUMED = "power_curve_assumed", Severity.WARNING
     ALARM_CATEGORY_INFERRED = "alarm_category_inferred", Severity.WARNING
     SIMULTANEOUS_FAILURES = "simultaneous_failures", Severity.SERIOUS
     STOP_COUNTED_AS_FAILURE = "stop_counted_as_failure", Severity.WARNING

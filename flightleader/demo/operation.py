@@ -30,6 +30,8 @@ class Operation:
     wind_std_m_s: Floats
     wakes: WakeField
     alarms: pl.DataFrame
+    is_held: Mask  # by a stop, for all of the window or a part
+    has_wind: Mask  # enough to run, at the window's end
 
 
 def _states(on_at_end: Mask, abrupt: Mask, switch: Floats) -> tuple[NDArray[np.int8], Floats]:
@@ -66,4 +68,6 @@ def operate(
     turbulence = np.hypot(weather.turbulence[:, None], wakes.added_turbulence)
     wind_std_m_s = free_m_s * turbulence * rng.lognormal(0, 0.07, shape)
     alarms = alarm_log(scenario, stops, switch, state == EMERGENCY)
-    return Operation(state, running, free_m_s * (1 - wakes.deficit), wind_std_m_s, wakes, alarms)
+    is_held = stopped | np.vstack([stopped[:1], stopped[:-1]])
+    wind_m_s = free_m_s * (1 - wakes.deficit)
+    return Operation(state, running, wind_m_s, wind_std_m_s, wakes, alarms, is_held, enough_wind)

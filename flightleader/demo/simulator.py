@@ -158,6 +158,32 @@ def true_totals(scenario: Scenario) -> pl.DataFrame:
     return _damage(scenario.turbines, dels).join(pl.DataFrame(energy), on="turbine")
 
 
+def true_losses(scenario: Scenario) -> pl.DataFrame:
+    """Return each turbine's hours of stops, in all and in wind, and its lost MWh by cause.
+
+    Nothing is lost in a wind beyond cut-out.
+    """
+    machine, weather, operation = _operated(scenario)
+    free_m_s = operation.wind_m_s / (1 - operation.wakes.deficit)
+    ambient_m_s = free_m_s * weather.turbulence[:, None]
+    unwaked = replace(operation, wind_m_s=free_m_s, wind_std_m_s=ambient_m_s)
+    limited_kw = mean_and_square("power", machine, operation)[0]
+    available_kw, unwaked_kw = (
+        mean_and_square("power", machine.unlimited, x)[0] for x in (operation, unwaked)
+    )
+    stopped = (1 - operation.running) * operation.is_held
+    could_run = operation.has_wind & (operation.wind_m_s < machine.control.cut_out_m_s)
+    sums = {
+        "stopped_h": stopped,
+        "stopped_in_wind_h": stopped * operation.has_wind,
+        "downtime_mwh": stopped * could_run * available_kw / 1000,
+        "curtailment_mwh": operation.running * (available_kw - limited_kw) / 1000,
+        "wake_mwh": could_run * (unwaked_kw - available_kw) / 1000,
+    }
+    by_turbine = {name: values.sum(axis=0) * WINDOW_S / 3600 for name, values in sums.items()}
+    return pl.DataFrame({"turbine": scenario.turbines, **by_turbine})
+
+
 def simulate(scenario: Scenario) -> SimulatedFarm:
     """Simulate a scenario, and return the farm's data with its truth."""
     (machine, weather, operation), faults = _operated(scenario), plan_faults(scenario)

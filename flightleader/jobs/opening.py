@@ -19,7 +19,7 @@ from flightleader.store.transactions import transaction
 def migrate(farm: Farm, store: Store, feedback: Feedback, scores: bool = True) -> None:
     """Give an outdated store today's formats, in one commit. Any other is left alone.
 
-    Without `scores`, results that must be made again are left stale for the caller's pipeline.
+    Without `scores`, its results are left stale for the caller's pipeline.
     """
     if not store.is_outdated:
         return
@@ -31,9 +31,9 @@ def migrate(farm: Farm, store: Store, feedback: Feedback, scores: bool = True) -
     try:
         with transaction(store, COMMAND, feedback, restores=True) as draft:
             if store.is_outdated:  # unless another process was quicker
-                is_stale = migrate_store(farm, draft) or bool(draft.lost or store.unfinished())
+                migrate_store(farm, draft)
                 pipeline = Pipeline(farm, draft, feedback)
-                if is_stale and scores:
+                if scores:
                     pipeline.catch_up()
     except StoreUnavailable:
         raise

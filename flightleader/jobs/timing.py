@@ -13,7 +13,8 @@ from flightleader.core.settings.farm import Farm
 from flightleader.core.tables.observations import ALARMS, LOADS, MAINTENANCE, SCADA, WEATHER
 from flightleader.ledger.measurements import measurements
 from flightleader.maintenance.events.building import build_events
-from flightleader.maintenance.events.losses import stopped_windows
+from flightleader.maintenance.events.stop_windows import stopped_windows
+from flightleader.maintenance.timeline import Timeline
 from flightleader.store.base import Store
 from flightleader.wind.alignment import lag_behind_steps, lag_behind_stops
 from flightleader.wind.grid import Grid, Observations, scada_signals, weather_series
@@ -43,7 +44,12 @@ def shifts_in(farm: Farm, observations: Observations, span: Span) -> Iterator[Di
     power = signals["power_mean"]
     if observations.alarms.height and not np.isnan(power).all():
         stops = build_events(
-            farm.config, observations.alarms, MAINTENANCE.empty(), span.end_us
+            farm.config,
+            observations.alarms,
+            MAINTENANCE.empty(),
+            span.end_us,
+            Timeline(),
+            pl.lit(True),
         ).stops
         whole = stopped_windows(stops.filter(pl.col("category") != "unknown"))
         stopped = np.zeros(grid.shape, dtype=bool)

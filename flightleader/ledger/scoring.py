@@ -26,6 +26,7 @@ from flightleader.wind.calibration import Calibration
 from flightleader.wind.conditions import Conditions, assess
 from flightleader.wind.grid import Grid, Observations, labels
 from flightleader.wind.load_cases import UNKNOWN_REASONS, unknown_reasons
+from flightleader.wind.production import STANDSTILLS, Production, production_of
 from flightleader.wind.scada_checks import flag_names
 from flightleader.wind.states import State
 
@@ -58,9 +59,12 @@ def conditions_for(
 
     Their grid is wider than `span`, by the look-back and look-ahead that its results depend on.
     """
-    calibration = bundle.manifest.calibration if bundle else Calibration()
     classifier = activity_classifier(bundle) if bundle else None
-    return assess(farm, observations, observations_needed(span), calibration, classifier)
+    return assess(farm, observations, observations_needed(span), _calibration(bundle), classifier)
+
+
+def _calibration(bundle: Bundle | None) -> Calibration:
+    return bundle.manifest.calibration if bundle else Calibration()
 
 
 def model_for(farm: Farm, bundle: Bundle | None, indicator: str) -> IndicatorModel:
@@ -75,7 +79,7 @@ def model_for(farm: Farm, bundle: Bundle | None, indicator: str) -> IndicatorMod
     return IndicatorModel(settings.wohler_m, settings.unit, GaugeScreen(), "it has no model yet")
 
 
-def _window_columns(conditions: Conditions, rows: slice) -> list[pl.Series]:
+def _window_columns(conditions: Conditions, production: Production, rows: slice) -> list[pl.Series]:
     inflow, cases = conditions.inflow, conditions.cases
     numbers = {
         "wind_direction_deg": inflow.direction_deg[:, None],
@@ -85,11 +89,16 @@ def _window_columns(conditions: Conditions, rows: slice) -> list[pl.Series]:
         "wake_distance_d": inflow.wakes.distance_d,
         "turbines_upwind": inflow.wakes.turbines_upwind,
         "speed_deficit": conditions.speed_deficit,
+        "ran_share": production.ran_share,
+        "power_kw": conditions.signals["power_mean"],
+        "available_kw": production.available_kw,
+        "wake_loss_kw": production.wake_loss_kw,
     }
     reasons = unknown_reasons(cases, conditions.states, conditions.signals.reported)
     return [
         labels("load_case", LOAD_CASES, cases[rows]),
         labels("unknown_reason", UNKNOWN_REASONS, reasons[rows]),
+        labels("standstill", STANDSTILLS, production.standstills[rows]),
         flag_names(conditions.flag_bits[rows]),
         *(
             pl.Series(name, np.broadcast_to(values, cases.shape)[rows].ravel(), nan_to_null=True)
@@ -232,6 +241,7 @@ def score_windows(
     conditions, loads = conditions_for(farm, observations, span, bundle), observations.loads
     ledgers = [_ledger_of_type(fleet, conditions, loads, span, bundle) for fleet in farm.by_type]
     ledger = pl.concat(ledgers).sort(LEDGER.key) if ledgers[1:] else ledgers[0]
-    columns = _window_columns(conditions, conditions.grid.rows_of(span))
+    production = production_of(farm, conditions, _calibration(bundle))
+    columns = _window_columns(conditions, production, conditions.grid.rows_of(span))
     windows = Grid(span, farm.layout.turbines).keys().hstack(columns)
     return ScoredWindows(WINDOWS.conform(windows), ledger)

@@ -2,13 +2,14 @@
 
 import polars as pl
 
+GAPS = "gaps"  # which are a source of doubt, and no cause
 CAUSES = {
     "wakes": ("partial_wake", "full_wake"),
     "starts and stops": ("startup", "shutdown", "emergency"),
     "running curtailed": ("curtailed",),
     "running in free wind": ("free_stream",),
     "less rest, or higher loads at rest": ("parked",),
-    "loads imputed for gaps in its data": ("unknown",),
+    GAPS: ("unknown",),
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flightleader.report.data import IndicatorResults
-from flightleader.report.excess import excess_by_cause
+from flightleader.report.excess import GAPS, excess_by_cause
 from flightleader.report.ranges import ratio
 from flightleader.report.recommendations import recommendations_for
 from flightleader.report.wording import chance, count_of, join_names, load
@@ -75,15 +75,19 @@ def _relative_damage(indicator: IndicatorResults, row: Row) -> str:
 
 def _causes(excess: dict[str, float]) -> str:
     raised = {cause: part for cause, part in excess.items() if part > 0}
-    total = sum(raised.values())
+    in_gaps = raised.pop(GAPS, 0)
+    if in_gaps > (total := sum(raised.values())):
+        return "No cause can be named, and the figure is in doubt: its data has gaps."
     notable = [
         f"{cause} ({raised[cause] / total:.0%})"
         for cause in sorted(raised, key=lambda cause: -raised[cause])
         if raised[cause] >= _NOTABLE_CAUSE * total
     ]
-    return (
+    doubt = " Gaps in its data add some doubt." * (in_gaps > _NOTABLE_CAUSE * (total + in_gaps))
+    causes = (
         f"The excess comes from {join_names(notable)}." if notable else "No one cause stands out."
     )
+    return causes + doubt
 
 
 def _finding(indicator: IndicatorResults, row: Row, excess: dict[str, float]) -> NamedTurbine:

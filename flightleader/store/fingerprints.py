@@ -71,7 +71,7 @@ _DATED = ("commissioned",)
 # A setting's name is a key of farm.yaml, or one of these: the keys it comes from, and its value.
 _DERIVED: dict[str, tuple[tuple[str, ...], Callable[[Farm, Span], object]]] = {
     # Raised when a release types or cuts events otherwise, so that the stored ones are made anew.
-    "event rules": ((), lambda farm, data_range: 3),
+    "event rules": ((), lambda farm, data_range: 4),
     "layout": ((), _positions),
     "turbine": (("turbine", "turbine_types"), _turbine),
     "lifetime": (("lifetime", "turbine_types"), _lifetime),

@@ -156,6 +156,12 @@ class InUse(Store):
     def _withdrawn_rows(self, table: Table, span: Span | None) -> pl.Expr | None:
         return self.log.covers(table, span or ALL_TIME) if self.log.entries else None
 
+    def withdrawn(self, table: Table, span: Span) -> pl.DataFrame:
+        """Return the keys of the rows in `span` that were received and are withdrawn."""
+        if (covered := self._withdrawn_rows(table, span)) is None:
+            return table.empty()[table.key]
+        return self.received.read(table, span, ()).filter(covered)
+
     def _has_rows(self, table: Table, month: Span) -> bool:
         return not self.read(table, month, ()).is_empty()
 

@@ -17,7 +17,7 @@ _ODD_MACHINE, _ODD_CHANCE = 3.0, 0.2
 _LEAST_ODD_WINDOWS = 5  # a factor and three powers can pass through any four
 # Simulations are taken to miss the real machine by this share of the prior's spreads, and by
 # this much in the level.
-_SIMULATED_SHARE, _SIMULATED_LEVEL = 0.5, 0.06
+_SIMULATED_SHARE, SIMULATED_LEVEL = 0.5, 0.06
 
 
 def _gauss_newton(
@@ -85,6 +85,6 @@ def widen_simulated_prior(fitted: MeanFunction, prior: MeanFunction) -> MeanFunc
     Its covariance grows by a share of that of `prior`, from which the fit started.
     """
     missed = _SIMULATED_SHARE * prior.root
-    missed[prior.places[LEVEL], prior.places[LEVEL]] = _SIMULATED_LEVEL
+    missed[prior.places[LEVEL], prior.places[LEVEL]] = SIMULATED_LEVEL
     root = np.linalg.qr(np.hstack([fitted.root, missed]).T).R.T
     return replace(fitted, root=root)

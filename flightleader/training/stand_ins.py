@@ -15,10 +15,11 @@ from flightleader.models.generic import flow_errors, generic_model
 from flightleader.models.physics import Quantities
 from flightleader.training.dataset import Dataset
 from flightleader.training.indicator import usual_damage
+from flightleader.training.mean_function import SIMULATED_LEVEL
 from flightleader.wind.states import State
 
 # Both are judgements in log DEL. Another site has other shear, air and anemometer settings, which
-# moves all loads as far as a simulation misses them. Its layout has wakes that the lender's
+# moves all loads twice as far as a simulation misses them. Its layout has wakes that the lender's
 # leaders never met.
 _OTHER_SITE, _OTHER_LAYOUT = 0.12, 0.04
 _UNSTATED = "the borrowed model does not state its turbine. Make sure that it is of this type."
@@ -65,7 +66,7 @@ class StandIns:
             return own
         found = self._borrowed_model(name, graphs)
         if found is None and own.can_estimate:
-            return replace(own, transfer=Transfer(0.0, self._flow_errors()))
+            return replace(own, transfer=Transfer(SIMULATED_LEVEL, self._flow_errors()))
         found = found or self._generic_model(name, graphs)
         if found is None or not (usual := usual_damage(found, graphs, self.data.fleet)):
             return own

@@ -34,6 +34,7 @@ from flightleader.training.dataset import (
 from flightleader.training.gauges import may_need_trees
 from flightleader.training.indicator import train_indicator
 from flightleader.training.power_check import check_power
+from flightleader.training.power_curve import with_power_curves
 from flightleader.training.stand_ins import StandIns
 from flightleader.training.trees import boosted_trees
 from flightleader.wind.calibration import Calibration, GainStep, MastTransfer, NorthOffset
@@ -73,13 +74,14 @@ def _sensor_calibration(farm: Farm, producing: dict[str, Floats]) -> Calibration
     for fleet in farm.by_type:
         own = farm.layout.columns_of(fleet.layout.turbines)
         signals = {name: values[:, own] for name, values in producing.items()}
-        found = gains.gain_steps(fleet, time_us, signals, wakes.core[:, own])
-        steps |= {name: steps.get(name, {}) | found[name] for name in found}
-        signals = gains.without_steps(fleet, time_us, signals, found)
+        stepped = gains.gain_steps(fleet, time_us, signals, wakes.core[:, own])
+        steps |= {name: steps.get(name, {}) | stepped[name] for name in stepped}
+        signals = gains.without_steps(fleet, time_us, signals, stepped)
         wind, spreads = gains.sensor_gains(fleet, signals, wakes.core[:, own])
         wind_gains |= wind
         spread_gains |= {name: spread_gains.get(name, {}) | spreads[name] for name in spreads}
-    return Calibration(offsets, wind_gains, None, match, common_deg, spread_gains, steps)
+    found = Calibration(offsets, wind_gains, None, match, common_deg, spread_gains, steps)
+    return with_power_curves(found, farm, time_us, producing, wakes)
 
 
 def _while_producing(conditions: Conditions, rows: Ints) -> dict[str, Floats]:

@@ -78,7 +78,7 @@ def backtest_of(
     Return the forecast beside what happened. `weather` and `options` are those of `study_of`.
     """
     listed, split_us = event_list(farm, store), midnight_us(day)
-    record_of(farm, listed).require_time()
+    record_of(farm, listed).require_log()
     whole = log_span(farm, listed)
     fitted, tried = Span(whole.start_us, split_us), Span(split_us, whole.end_us)
     if min(end_us - start_us for start_us, end_us in (fitted, tried)) < _LEAST_DAYS * DAY_US:

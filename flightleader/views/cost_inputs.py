@@ -76,7 +76,7 @@ def take_farm(inputs: SourcedScenario, farm: Farm, store: Store, feedback: Feedb
     record = record_of(farm, read_events(farm, store, feedback))
     _take_size(inputs, farm, len(turbines_of(farm)))
     end_us = max(record.span.end_us, read_state(store).data_range.end_us)
-    if record.listed.logged.end_us or not end_us:
+    if record.listed.has_log or not end_us:
         _take_rates(inputs, record)
     else:
         inputs.diagnostics.append(

@@ -10,19 +10,22 @@ from flightleader.core.feedback import Feedback
 from flightleader.core.settings.alarms import Category
 from flightleader.core.settings.farm import Farm
 from flightleader.core.tables.events import EVENT_TYPES
-from flightleader.maintenance.events.listing import EventList, event_rows
+from flightleader.maintenance.events.listing import EventList
+from flightleader.maintenance.timeline import UNKNOWN
 from flightleader.store.base import Store
 from flightleader.views.choices import chosen_span, one_of, selection
-from flightleader.views.records import read_events
+from flightleader.views.records import listed_rows, read_events
 from flightleader.views.view import view
 
+CAUSES = (*get_args(Category), UNKNOWN)
 
-def _select_events(listed: EventList, wanted: list[pl.Expr], span: Span) -> pl.DataFrame:
+
+def _select_events(rows: pl.DataFrame, wanted: list[pl.Expr], span: Span) -> pl.DataFrame:
     start, end = pl.col("start").to_physical(), pl.col("end").to_physical()
     overlaps = (start < span.end_us) & (
         (start >= span.start_us) | (end > span.start_us).fill_null(True)
     )
-    return event_rows(listed.events, listed.damage).filter(*wanted, overlaps)
+    return rows.filter(*wanted, overlaps)
 
 
 @view
@@ -43,7 +46,7 @@ def events_view(
     if kind:
         wanted.append(pl.col("type") == one_of(kind, EVENT_TYPES, "--type"))
     if cause:
-        wanted.append(pl.col("category") == one_of(cause, get_args(Category), "--cause"))
+        wanted.append(pl.col("category") == one_of(cause, CAUSES, "--cause"))
     wanted += [pl.col("system").str.to_lowercase() == system.lower()] if system else []
     wanted += [pl.col("end").is_null()] if only_open else []
     listed = read_events(farm, store, feedback)
@@ -51,4 +54,4 @@ def events_view(
         known = ", ".join(listed.events["system"].drop_nulls().unique().sort()) or "none"
         message = f"No event has the system {system!r}. The systems are: {known}."
         feedback.warn(Diagnostic(Code.NO_ROWS, message))
-    return _select_events(listed, wanted, span), listed
+    return _select_events(listed_rows(listed, store), wanted, span), listed

@@ -14,6 +14,7 @@ from flightleader.store.base import Store
 from flightleader.views.choices import selection
 from flightleader.views.results import Results, read_results
 from flightleader.views.view import view
+from flightleader.wind.load_cases import WITHDRAWN
 
 _KEY = ("turbine", "signal", "check")
 _NOTABLE_SHARE = 0.1
@@ -27,6 +28,7 @@ _SCHEMA = {
 }
 SCADA_CHECKS = {
     "gap": "The turbine sent nothing.",
+    WITHDRAWN: "A user withdrew this data.",
     "low_coverage": "Nothing in the frame tells whether the turbine ran.",
     "brief_frames": "The gateway sent frames of less than ten minutes.",
     "range": "A value is physically impossible.",
@@ -80,10 +82,11 @@ def _counts(store: Store) -> pl.DataFrame:
 def warn_of_failing_signals(store: Store, span: Span, feedback: Feedback) -> None:
     """Warn of each signal that fails a check in over a tenth of a turbine's windows in `span`.
 
-    Gaps are left out: the ranking tells how much is imputed.
+    Gaps and withdrawals are left out: the ranking tells how much is imputed.
     """
     failing = quality_counts(store).filter(
-        pl.col("windows") > _NOTABLE_SHARE * span.windows, pl.col("check") != "gap"
+        pl.col("windows") > _NOTABLE_SHARE * span.windows,
+        ~pl.col("check").is_in(["gap", WITHDRAWN]),
     )
     for (signal, check), rows in failing.group_by("signal", "check", maintain_order=True):
         feedback.warn(

@@ -7,12 +7,11 @@ import polars as pl
 from flightleader.core.clock import HOUR_US, WINDOW_US, Span, iso, to_us
 from flightleader.core.diagnostics import Code, Diagnostic
 from flightleader.core.tables.ledger import REPORTING
-from flightleader.core.tables.observations import BRIEF_FRAMES
+from flightleader.core.tables.observations import BRIEF_FRAMES, SCADA
 from flightleader.core.tables.table import in_span
 from flightleader.core.wording import quote_list
 from flightleader.ledger.data_range import with_gaps
-from flightleader.store.base import Store
-from flightleader.store.withdrawals import Log
+from flightleader.store.withdrawals import InUse, Log
 
 _NOTABLE_SILENCE = 0.05  # of the record
 
@@ -42,7 +41,7 @@ def withdrawal_diagnostics(log: Log, turbines: Collection[str]) -> list[Diagnost
     ]
 
 
-def data_diagnostics(store: Store, data_range: Span) -> list[Diagnostic]:
+def data_diagnostics(store: InUse, data_range: Span) -> list[Diagnostic]:
     """Return the diagnostics of times that may be wrong, and of frames that are no windows."""
     found, reporting = [], store.read(REPORTING)
     within = in_span(data_range.whole_days())
@@ -62,6 +61,8 @@ def data_diagnostics(store: Store, data_range: Span) -> list[Diagnostic]:
     least_us = max(_NOTABLE_SILENCE * (data_range.end_us - data_range.start_us), HOUR_US)
     gaps = with_gaps(reporting.filter(within)).filter(pl.col("gap_us") > least_us)
     for end_us, gap_us in gaps.sort("gap_us").select("first_us", "gap_us").tail(1).rows():
+        if store.withdrawn(SCADA, Span(end_us - gap_us, end_us)).height:
+            continue
         found.append(
             Diagnostic(
                 Code.FARM_SILENT,

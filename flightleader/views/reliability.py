@@ -1,21 +1,34 @@
 """Failure rates, what repairs take, and availability."""
 
+from collections.abc import Callable
 from enum import StrEnum
 
 import polars as pl
 
-from flightleader.core.clock import iso
+from flightleader.core.clock import Span, iso
 from flightleader.core.diagnostics import Code, Diagnostic
 from flightleader.core.errors import ChoiceError
 from flightleader.core.feedback import Feedback
 from flightleader.core.settings.farm import Farm
+from flightleader.maintenance.events.listing import EventList
 from flightleader.maintenance.reliability import availability as shares
 from flightleader.maintenance.reliability import logistics as repairs
-from flightleader.maintenance.reliability.failures import ALL, UNNAMED, cusum, find_change, rates_by
-from flightleader.maintenance.reliability.record import ReliabilityRecord, log_span, record_of
+from flightleader.maintenance.reliability.failures import (
+    ALL,
+    UNNAMED,
+    cusum,
+    find_change,
+    rates_by,
+    with_unexplained,
+)
+from flightleader.maintenance.reliability.record import (
+    ReliabilityRecord,
+    log_span,
+    record_of,
+    watched_span,
+)
 from flightleader.store.base import Store
 from flightleader.views.choices import chosen_span, one_of, selection
-from flightleader.views.performance import performance_days
 from flightleader.views.records import energy_within, read_events
 from flightleader.views.view import view
 
@@ -44,11 +57,12 @@ def _record(
     turbine: str | None,
     since: str | None,
     until: str | None,
+    cover: Callable[[Farm, EventList], Span] = log_span,
 ) -> ReliabilityRecord:
     selection(farm, turbine)
     listed = read_events(farm, store, feedback)
-    asked = chosen_span(since, until, log_span(farm, listed))
-    record = record_of(farm, listed, asked, turbine)
+    asked = chosen_span(since, until, cover(farm, listed))
+    record = record_of(farm, listed, asked, turbine, cover)
     record.require_time()
     if record.span != asked:
         feedback.warn(
@@ -106,7 +120,7 @@ def reliability_view(
         rows = rows.filter((pl.col("failures") > 0) | pl.col(by).is_in([ALL, chosen]))
         whole = pl.lit(by == "component" or (by == "system" and not component))
         rows = rows.with_columns(pl.when(whole).then(pl.col("^combined_.*$")).name.keep())
-    return rows, record
+    return with_unexplained(rows, record.events, record.listed.has_log), record
 
 
 @view
@@ -135,8 +149,8 @@ def availability_view(
 ) -> tuple[pl.DataFrame, ReliabilityRecord]:
     """Return availability by time and by energy, for the whole and for each `TimeGroup`."""
     by = str(one_of(by, list(TimeGroup), "--by"))
-    record = _record(farm, store, feedback, turbine, since, until)
-    energy, days = energy_within(farm, store, record.span), performance_days(record, store)
+    record = _record(farm, store, feedback, turbine, since, until, watched_span)
+    energy, days = energy_within(farm, store, record.listed, record.span), record.days
     form = {"month": "%Y-%m", "day": "%Y-%m-%d"}.get(by)
     keys = (pl.lit(ALL), pl.col("time").dt.strftime(form) if form else pl.col(by))
     return pl.concat(shares.availability(days, energy, [key.alias(by)]) for key in keys), record

@@ -7,12 +7,20 @@ from itertools import product
 
 import polars as pl
 
-from flightleader.core.clock import WINDOWS_PER_DAY, Span
+from flightleader.core.clock import DAY_US, WINDOW_US, WINDOWS_PER_DAY, Span, iso, without
 from flightleader.core.diagnostics import Code, Diagnostic, worst_first
-from flightleader.core.errors import MissingDataError, OutOfDateError
+from flightleader.core.errors import ChoiceError, MissingDataError, OutOfDateError
 from flightleader.core.settings.farm import Farm
 from flightleader.core.settings.turbines import indicator_title
-from flightleader.core.tables.ledger import DAILY, RANKING_FIELDS, SLOW_CYCLES, TOTALS, TOTALS_SPAN
+from flightleader.core.tables.ledger import (
+    DAILY,
+    LEDGER,
+    RANKING_FIELDS,
+    SLOW_CYCLES,
+    TOTALS,
+    TOTALS_SPAN,
+)
+from flightleader.core.tables.table import in_span
 from flightleader.core.wording import quote_list
 from flightleader.jobs.model_lineage import is_misled, training_span
 from flightleader.ledger.ranking import (
@@ -23,6 +31,7 @@ from flightleader.ledger.ranking import (
     ranking,
     totals_of,
 )
+from flightleader.ledger.rollups import daily_rollup
 from flightleader.ledger.scoring import model_for
 from flightleader.models.bundle import Bundle, IndicatorModel
 from flightleader.pipeline.steps.ledger import SCORE
@@ -66,6 +75,24 @@ class Results:
             raise OutOfDateError(f"{self.days_or_cause} Until then only the totals can be read.")
         return self.days_or_cause
 
+    def chosen_span(self, span: Span) -> Span:
+        """Return the part of `span` that has results. Raises if none has, or none are current."""
+        _ = self.daily
+        if not span.overlaps(self.data_range):
+            first, last = map(iso, self.data_range)
+            raise ChoiceError(f"The data covers {first} to {last}. Check --from and --to.")
+        return span.within(self.data_range)
+
+    def within(self, span: Span) -> "Results":
+        """Return the results of those windows alone that begin in `span`."""
+        span = self.chosen_span(Span(*(-(-time_us // WINDOW_US) * WINDOW_US for time_us in span)))
+        whole = Span(-(-span.start_us // DAY_US) * DAY_US, span.end_us // DAY_US * DAY_US)
+        days = [self.daily.filter(in_span(whole))]
+        for edge in without([span], whole) if not whole.is_empty else [span]:
+            ledger = self.store.read(LEDGER, edge)
+            days.append(daily_rollup(ledger, self.farm.config.indicators, DAILY.empty()))
+        return replace(self, data_range=span, days_or_cause=pl.concat(days).sort(DAILY.key))
+
     @cached_property
     def totals(self) -> pl.DataFrame:
         """Return the sums of each turbine and indicator over the whole record."""
@@ -79,7 +106,9 @@ class Results:
                 "turbine", "indicator", *RANKING_FIELDS
             )
             return stored.sort(RANKING_ORDER, nulls_last=True)
-        slow = join_slow_cycles(self.farm, self.store.read(SLOW_CYCLES))
+        slow = join_slow_cycles(
+            self.farm, self.store.read(SLOW_CYCLES, self.data_range.whole_days())
+        )
         return ranking(self.farm, self.totals, slow, self.bundle)
 
     def breakdown(self, by: str) -> pl.DataFrame:
@@ -99,7 +128,7 @@ class Results:
             message = f"{self.days_or_cause} These are the last totals, of model {version}."
             return [*found, Diagnostic(Code.RESULTS_OUT_OF_DATE, message)]
         found += withdrawal_diagnostics(self.store.log, self.farm.layout.turbines)
-        return found + data_diagnostics(self.store, self.data_range)
+        return found + data_diagnostics(self.store, read_state(self.store).data_range)
 
     def wind_diagnostics(self) -> list[Diagnostic]:
         """Return what bears on the wind and the wakes."""
@@ -209,7 +238,7 @@ def _disagreements(totals: pl.DataFrame, model: IndicatorModel) -> list[Diagnost
 
 def _weak_totals(rows: pl.DataFrame, model: IndicatorModel) -> list[Diagnostic]:
     """Return which turbines have much damage that is imputed, simulated or out of range."""
-    imputed = "is imputed, because SCADA is missing (if it was not built yet, set `commissioned`)"
+    imputed = "is imputed, as SCADA is missing or withdrawn (if not yet built, set `commissioned`)"
     weaknesses = [("share_imputed", Code.MUCH_IMPUTED, imputed)]
     if model.is_fitted_to_leaders:  # of another model, the sentence on its basis says as much
         unseen = "is from conditions that the leaders never saw"

@@ -20,7 +20,6 @@ from flightleader.lifetime.extrapolation import LEAST_DAYS
 from flightleader.lifetime.remaining import Lifetimes
 from flightleader.lifetime.rules import OperatingRule, RecordedOperation
 from flightleader.lifetime.what_if import WhatIf
-from flightleader.maintenance.events.losses import plausible_power_and_wind
 from flightleader.store.base import Store
 from flightleader.views.choices import selection
 from flightleader.views.lifetime import read_lifetimes
@@ -42,14 +41,14 @@ def _on_grid(grid: Grid, rows: pl.DataFrame, column: str) -> Floats:
 
 def _recorded_operation(results: Results, fleet: Farm, grid: Grid) -> RecordedOperation:
     """Return the stored wind, load cases and power of one type's turbines, on the grid."""
-    windows = results.store.read(WINDOWS, grid.span, ["load_case", *_WIND])
+    windows = results.store.read(WINDOWS, grid.span, ["load_case", "power_kw", *_WIND])
     windows = windows.with_columns(pl.col("load_case").cast(pl.Enum(LOAD_CASES)).to_physical())
-    scada = results.store.read(SCADA, grid.span, ["power_mean", "power_std"])
+    scada = results.store.read(SCADA, grid.span, ["power_std"])
     std_kw = _on_grid(grid, scada, "power_std")
     return RecordedOperation(
         np.array([_on_grid(grid, windows, name)[:, 0] for name in _WIND]),
         np.nan_to_num(_on_grid(grid, windows, "load_case"), nan=LoadCase.UNKNOWN).astype(np.int64),
-        _on_grid(grid, plausible_power_and_wind(scada, fleet.turbine), "power_mean"),
+        _on_grid(grid, windows, "power_kw"),
         np.where((std_kw >= 0) & (std_kw < fleet.turbine.rated_power_kw), std_kw, np.nan),
     )
 

@@ -9,6 +9,7 @@ from flightleader.core.arrays import Floats, Ints
 from flightleader.core.clock import iso
 from flightleader.core.diagnostics import Code, Diagnostic
 from flightleader.wind.grid import Signals
+from flightleader.wind.power_curve import PowerCurve
 
 CLEAR_WAKE_MATCH = 0.15
 _NOTABLE_TURN_DEG = 20
@@ -72,6 +73,21 @@ class Calibration(Struct, frozen=True):
     spread_gains: dict[str, dict[str, float]] = {}
     # By signal and turbine. They come on top of the gains above.
     gain_steps: dict[str, dict[str, list[GainStep]]] = {}
+    # By turbine: its corrected wind over the farm's, where it stands free.
+    exposures: dict[str, float] = {}
+    power_curves: dict[str, PowerCurve] = {}  # by `Farm.type_name`, or "" for the only type
+
+    def site_factors(self, turbines: Sequence[str]) -> tuple[Floats, Floats]:
+        """Return each turbine's exposure, and the factor from its corrected wind to the true one.
+
+        A turbine that gives too little power for its reading has a bad anemometer only if that also
+        reads more than the others do, by at least half as much. Otherwise it under-performs, and
+        its gain is taken back.
+        """
+        exposure = np.array([self.exposures.get(name, 1.0) for name in turbines])
+        by_power = np.array([self.anemometer_gains.get(name, 1.0) for name in turbines])
+        is_gain = np.abs(exposure - 1) <= np.abs(by_power * exposure - 1)
+        return exposure, np.where(is_gain, 1, by_power)
 
     @property
     def step_times_us(self) -> set[tuple[str, str, int]]:

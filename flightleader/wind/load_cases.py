@@ -6,7 +6,7 @@ from flightleader.core.arrays import Floats, Ints, Mask
 from flightleader.core.tables.load_cases import LoadCase
 from flightleader.wind.states import State
 
-NO_DATA, NO_DIRECTION = "no data", "no wind direction"
+NO_DATA, NO_DIRECTION, WITHDRAWN = "no data", "no wind direction", "withdrawn"
 UNKNOWN_REASONS = (None, NO_DATA, "no usable operating signal", NO_DIRECTION)
 
 

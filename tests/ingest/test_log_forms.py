@@ -14,6 +14,7 @@ from flightleader.core.feedback import Feedback
 from flightleader.core.tables.observations import ALARMS, MAINTENANCE
 from flightleader.ingest.alarms import read_alarms
 from flightleader.maintenance.events.building import build_events
+from flightleader.maintenance.timeline import Timeline
 
 NOW_US = to_us(datetime(2024, 5, 11, tzinfo=UTC))
 CODES = {"0": "ok", "7": "fault", "8": "fault", "50": "grid"}
@@ -36,7 +37,9 @@ def downtime(tmp_path, make_farm, feedback):
             events=events or {},
         )
         alarms = ALARMS.merge(*read_alarms(farm, feedback))
-        found = build_events(farm.config, alarms, MAINTENANCE.empty(), NOW_US).events
+        found = build_events(
+            farm.config, alarms, MAINTENANCE.empty(), NOW_US, Timeline(), pl.lit(True)
+        ).events
         return [found.filter(pl.col("turbine") == x)["downtime_h"].sum() for x in ("T1", "T2")]
 
     return hours

@@ -16,7 +16,8 @@ from flightleader.demo.temperatures import drifting_turbine
 from flightleader.ingest.farm_file import load_farm
 from flightleader.jobs.file_import import observe_files
 from flightleader.maintenance.reliability.failures import ALL
-from flightleader.pipeline.pipeline import Pipeline
+from flightleader.pipeline.pipeline import Budget, Pipeline
+from flightleader.pipeline.steps.ledger import REPORT, SCORE
 from flightleader.store.parquet import ParquetStore
 from flightleader.stream.replay import file_messages
 from flightleader.views.records import health_of
@@ -79,7 +80,8 @@ def test_the_demo_has_one_drifting_bearing(tmp_path):
     scenario = Scenario(raw_hours=0)
     farm = load_farm(write_farm(simulate(scenario), tmp_path / "farm"))
     store = ParquetStore(tmp_path / "store", "demo", create=True)
-    observe_files(Pipeline(farm, store, Feedback()))
+    observe_files(pipeline := Pipeline(farm, store, Feedback()))
+    pipeline.catch_up(Budget(steps=[REPORT, SCORE]))
     flagged = health_of(farm, store).status.filter(pl.col("status") != "green")
     assert flagged.select("turbine", "status").rows() == [(drifting_turbine(scenario), "yellow")]
 

@@ -19,15 +19,6 @@ from flightleader.store.locations import open_store
 from flightleader.store.parquet import ParquetStore
 from tests.farms import edit_yaml
 
-# That release left out the four hours of a repair, because a grid outage ended shortly before it.
-CORRECTED = {
-    "T02-20250116T052613Z": {
-        "end": "2025-01-16T12:00:00Z",
-        "duration_h": 6 + 33 / 60 + 47 / 3600,
-        "downtime_h": 4 + 2 + 26 / 60 + 8 / 3600,
-    }
-}
-
 
 @pytest.fixture(params=["folder", pytest.param("influx", marks=pytest.mark.stack)])
 def location(request, tmp_path):
@@ -61,10 +52,8 @@ def test_it_answers_as_it_did_and_asks_to_be_retrained(ask, location, tmp_path, 
                 "requested",
             ):
                 old |= {"type": "external", "repair_class": "external"}
-            if old.get("id") in CORRECTED:
-                old |= CORRECTED[old["id"]]
-                for name in ("lost_energy_kwh", "damage_blade_flap", "damage_tower_fa"):
-                    assert new[name] > old.pop(name)
+            if lost_kwh := old.pop("lost_energy_kwh", None):  # that release did not allow for wakes
+                assert new["lost_energy_kwh"] == pytest.approx(lost_kwh, rel=0.25)
             for name, value in old.items():
                 is_number = isinstance(value, float)
                 assert new[name] == (pytest.approx(value, 1e-6) if is_number else value)

@@ -39,7 +39,7 @@ class EventSettings(Section):
     back_to_normal: list[str] = []
     # Whether a row without an end lasts only until the turbine's next state.
     state_changes: bool = False
-    unknown_codes: Literal["stop", "ignore"] = "stop"
+    unknown_codes: Literal["stop", "fault", "ignore"] = "stop"
     # A fault at dusk may wait for the morning's operator. One that holds longer needed a crew.
     longest_reset_h: float = Field(default=12, gt=0)
     shift_h: float = Field(default=12, gt=0, le=24)  # of work a day, in a row that spans nights

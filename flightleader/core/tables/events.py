@@ -4,8 +4,14 @@ import polars as pl
 
 from flightleader.core.tables.table import COUNT, FLOAT, TEXT, TIME, Table
 
-EVENT_TYPES = ("reset", "corrective", "condition_based", "preventive", "external", "routine")
-NO_MAINTENANCE = EVENT_TYPES[-2:]  # nothing failed, and nobody came
+UNEXPLAINED = "unexplained"
+NO_MAINTENANCE = (
+    "external",
+    "routine",
+    UNEXPLAINED,
+)  # nothing is known to have failed or been done
+EVENT_TYPES = ("reset", "corrective", "condition_based", "preventive", *NO_MAINTENANCE)
+CELL = ["time", "turbine"]
 
 # Only a work order of several days can have other events of its turbine within it.
 EVENTS = Table(
@@ -15,7 +21,7 @@ EVENTS = Table(
         "id": TEXT,
         "end": TIME,  # null while the event is open
         "type": TEXT,  # one of EVENT_TYPES
-        "category": TEXT,  # the alarm category that opened it
+        "category": TEXT,  # the alarm category that opened it, or "unknown"
         "trigger_codes": pl.List(TEXT),
         "message": TEXT,
         "system": TEXT,
@@ -64,7 +70,7 @@ STOPS = Table(
 EVENT_DAMAGE = Table(
     "event_damage",
     ("turbine", "indicator"),
-    {"event_id": TEXT, "damage": FLOAT},
+    {"event_id": TEXT, "damage": FLOAT, "damage_index": FLOAT},
     kept="month",
     row_is="The ledger's damage in the windows that an event's stops touch",
 )

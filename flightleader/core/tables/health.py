@@ -22,9 +22,19 @@ SIGNAL_DAYS = Table(
 ENERGY_DAYS = Table(
     "energy_days",
     ("turbine",),
-    {"produced_kwh": FLOAT, "metered_h": FLOAT},
+    dict.fromkeys(
+        (
+            "produced_kwh",
+            "metered_h",
+            "downtime_kwh",
+            "curtailment_kwh",
+            "performance_kwh",
+            "wake_kwh",
+        ),
+        FLOAT,
+    ),
     kept="month",
-    row_is="A day's production, and the metered hours behind it",
+    row_is="A day's production, the metered hours behind it, and its losses",
 )
 DATES = ("as_of", "since", "red_on", "red_earliest", "red_latest")
 

@@ -24,8 +24,13 @@ WINDOWS = Table(
         "wake_distance_d": FLOAT,
         "turbines_upwind": FLOAT,
         "speed_deficit": FLOAT,
+        "ran_share": FLOAT,  # of the window; null if SCADA does not tell
+        "standstill": TEXT,  # what SCADA puts the rest of it down to
+        "power_kw": FLOAT,  # if it passed the checks
+        "available_kw": FLOAT,
+        "wake_loss_kw": FLOAT,
     },
-    row_is="A window's load case, failed checks, wind and wake",
+    row_is="A window's load case, failed checks, wind, wake, and the power that was on offer",
 )
 
 LEDGER = Table(

@@ -21,6 +21,7 @@ from flightleader.ingest.settings_inference.lines import (
 )
 from flightleader.ingest.settings_inference.sections import SECTIONS, InferredSection
 from flightleader.ingest.settings_inference.site import InferredSite, site_of
+from flightleader.ingest.settings_inference.temperatures import health_lines
 
 _SIZES = {"rotor_diameter_m": "120", "rated_power_kw": "3600"}  # with an example
 _SPEEDS = {"rotor_speed_mean", "generator_speed_mean"}
@@ -118,7 +119,9 @@ def _alarm_codes(texts: Mapping[str, str]) -> Iterator[Line]:
         if category := meanings.alarm_category(texts[code]):
             yield guess(code, f"{{category: {category}}}", texts[code])
         else:
-            yield to_do(code, "{category: fault}", f"{texts[code]}. It counts as a stop until then")
+            yield to_do(
+                code, "{category: fault}", f"{texts[code]}. Its cause is unknown until then"
+            )
 
 
 def infer_settings(classification: FileClassification, given: Given) -> list[Line]:
@@ -160,6 +163,7 @@ def infer_settings(classification: FileClassification, given: Given) -> list[Lin
         *_leaders(site, given, gauged),
         *_indicators(gauged, sections.get("scada")),
         Line("inputs", under=inputs),
+        *health_lines(sections["scada"].temperatures if "scada" in sections else {}),
         *([Line("alarm_codes", note=categories, under=codes)] if codes else []),
         *(comment_line(f"Passed over {_relative(x, given.out)}: {why}") for x, why in passed_over),
     ]

@@ -22,6 +22,7 @@ from flightleader.ingest.settings_inference.classification import load_columns, 
 from flightleader.ingest.settings_inference.lines import Line, guess, scalar, sequence, to_do
 from flightleader.ingest.settings_inference.preview import Preview
 from flightleader.ingest.settings_inference.site import InferredSite
+from flightleader.ingest.settings_inference.temperatures import temperature_columns
 from flightleader.ingest.settings_inference.time_columns import (
     TimeColumns,
     period_time_columns,
@@ -62,6 +63,7 @@ class InferredSection:
     columns: dict[str, Line] = field(default_factory=dict)  # the guessed ones
     found: set[str] = field(default_factory=set)  # our names for all columns that are read
     unused: dict[str, None] = field(default_factory=dict)
+    temperatures: dict[str, str] = field(default_factory=dict)  # by title, the component
     loads: dict[str, tuple[meanings.LoadGuess, str | None]] = field(
         default_factory=dict
     )  # with units
@@ -104,7 +106,10 @@ class InferredSection:
                 reason = "its cells name the turbines" if name == "turbine" else "by its name"
                 self.columns.setdefault(name, guess(name, scalar(title), reason))
         self.found |= chosen.keys()
-        self.unused |= dict.fromkeys(x for x in preview.units if x not in chosen.values())
+        free = {title: x for title, x in preview.units.items() if title not in chosen.values()}
+        if self.kind == "scada":
+            self.temperatures |= temperature_columns(free)
+        self.unused |= dict.fromkeys(title for title in free if title not in self.temperatures)
         self._add_turbines(preview, chosen.get("turbine"), list(loads))
         self._add_alarm_codes(preview, chosen)
 

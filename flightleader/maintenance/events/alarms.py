@@ -7,12 +7,14 @@ import polars as pl
 from flightleader.core.settings.alarms import AlarmCode, EventSettings
 from flightleader.core.tables.observations import ALARMS
 from flightleader.core.tables.table import TEXT
-from flightleader.maintenance.events.causes import FAILURES, UNKNOWN, categories_by_message
+from flightleader.maintenance.events.causes import FAILURES, categories_by_message
+from flightleader.maintenance.timeline import UNKNOWN
 
 # In IEC 61400-26-1's order of priority: time in which alarms overlap goes to the first of these.
 STOPPING = (
     *("force_majeure", "suspended", *FAILURES),
     *("maintenance", "grid", "requested", "environment", "standby"),
+    UNKNOWN,  # any known cause comes before it
 )
 
 
@@ -45,7 +47,7 @@ def categorise_alarms(
 
     normal = pl.when(pl.col("code").is_in(settings.back_to_normal)).then(pl.lit("ok"))
     stated, logged = pl.coalesce(normal, from_settings("category")), pl.col("category")
-    is_vague = (logged == "fault").fill_null(settings.unknown_codes == "stop") & stated.is_null()
+    is_vague = (logged == "fault").fill_null(settings.unknown_codes != "ignore") & stated.is_null()
     messages = alarms.select(pl.col("message").filter(is_vague).unique().drop_nulls())
     by_message = pl.lit(None, TEXT)
     if messages.height:
@@ -99,6 +101,8 @@ def stopping_alarms(alarms: pl.DataFrame, settings: EventSettings) -> pl.DataFra
     `end` is null only while the stop lasts.
     """
     alarms = alarms.sort("time")
+    if settings.unknown_codes == "fault":
+        alarms = alarms.with_columns(pl.col("category").replace(UNKNOWN, "fault"))
     kinds = [each for each in STOPPING if each != UNKNOWN or settings.unknown_codes == "stop"]
     stops = alarms.filter(pl.col("category").is_in(kinds))
     if settings.back_to_normal:

@@ -3,9 +3,9 @@
 import polars as pl
 
 from flightleader.core.clock import HOUR_US
+from flightleader.maintenance.timeline import UNKNOWN
 
-UNKNOWN = "unknown"
-FAILURES = ("emergency", "fault", UNKNOWN)
+FAILURES = ("emergency", "fault")
 OUTSIDE_CAUSES = ("force_majeure", "grid", "environment", "standby")  # no crew can shorten them
 
 # Only unambiguous wordings. Many logs call every standstill "Stop" or "Error".
@@ -76,7 +76,7 @@ def with_consequences(stops: pl.DataFrame, merge_gap_us: int) -> pl.DataFrame:
         start_us=pl.col("time").to_physical(),
         end_us=pl.col("end").to_physical().fill_null(_NEVER_US),
     )
-    faults, categories = rows.filter(category.is_in(FAILURES)), stops["category"]
+    faults, categories = rows.filter(category.is_in((*FAILURES, UNKNOWN))), stops["category"]
     present = set(categories.unique()) if faults.height else set()
     for cause in (each for each in _CAUSES if each in present):
         # A fault that calls the crew comes first, or with it.

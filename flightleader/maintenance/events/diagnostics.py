@@ -8,10 +8,12 @@ import scipy
 from flightleader.core.clock import DAY_US, HOUR_US
 from flightleader.core.diagnostics import Code, Diagnostic
 from flightleader.core.settings.farm import Farm
+from flightleader.core.tables.events import UNEXPLAINED
 from flightleader.core.wording import quote_list, quote_value
 from flightleader.maintenance.events.causes import FAILURES
 from flightleader.maintenance.events.grouping import JOB_GAP_US
 from flightleader.maintenance.events.visits import LONGEST_DAY_H, length_h
+from flightleader.maintenance.timeline import UNKNOWN
 
 _LONG_OPEN_DAYS = 2
 # Turbines seldom fail together by chance. Their clocks may differ by some minutes.
@@ -21,6 +23,12 @@ _BY_CHANCE, _SHORTEST_LOG_US = 0.01, 30 * DAY_US
 _FEWEST_INTERVALS, _MOST_INTERVALS, _PUNCTUAL, _SHORTEST_INTERVAL_US = 6, 0.75, 0.01, 12 * HOUR_US
 # Some logs book these as forced outages on purpose, so they only get a diagnostic.
 _ON_REQUEST = r"(?i)(manual|remote|operator|owner|user|hand).?(stop|pause)|stop\w* by|manuell.*stop"
+_UNKNOWN_CODES = {
+    "stop": "count as stops of unknown cause, which are no failures",
+    "fault": "count as faults",
+    "ignore": "stop nothing",
+}
+_RESTART_H = 0.5  # a turbine may take so long to run again after its alarm has cleared
 _HAS_FAILED = pl.col("type").is_in(("reset", "corrective"))
 
 
@@ -32,7 +40,7 @@ def code_diagnostics(
     `unknown` and `reread` are the results of `alarms.unknown_codes` and `alarms.reread_codes`.
     """
     if codes := unknown["code"].to_list():
-        effect = "count as stops" if farm.config.events.unknown_codes == "stop" else "stop nothing"
+        effect = _UNKNOWN_CODES[farm.config.events.unknown_codes]
         yield Diagnostic(
             Code.UNKNOWN_ALARM_CODES,
             f"{len(codes)} alarm code(s) have no category and {effect}: "
@@ -45,6 +53,36 @@ def code_diagnostics(
             f"By their messages, the code(s) {quote_list(rows['code'], 8)} are taken as "
             f"`{category}` and are no failures. To confirm or overrule that, describe them in "
             "`alarm_codes`.",
+        )
+
+
+def timeline_diagnostics(
+    stops: pl.DataFrame, overruled: pl.DataFrame, has_log: bool
+) -> Iterator[Diagnostic]:
+    """Yield the diagnostics of stops that no alarm explains, and of alarms that stopped nothing."""
+    hours = pl.col("hours")
+    unknown = stops.filter(category=UNKNOWN).with_columns(hours=length_h())
+    unknown = unknown.filter((pl.col("event_type") == UNEXPLAINED) | (hours > _RESTART_H))
+    if unknown.height:
+        worst = unknown.group_by("turbine").agg(hours.sum()).sort(-hours, "turbine")["turbine"]
+        longest = unknown.sort("hours", maintain_order=True).row(-1, named=True)
+        lack = "no alarm of a known category tells why" if has_log else "there is no alarm log"
+        yield Diagnostic(
+            Code.CAUSE_UNKNOWN,
+            f"{quote_list(worst, 8)} stood for {unknown['hours'].sum():,.1f} h whose cause is "
+            f"unknown: {lack}. The longest stop was {longest['turbine']}'s, for "
+            f"{longest['hours']:,.1f} h from {longest['time']:%Y-%m-%d %H:%M} UTC. Such stops "
+            "count as downtime, and not as failures.",
+        )
+    if overruled.height:
+        time, turbine, _ = overruled.sort(pl.all()).row(0)
+        yield Diagnostic(
+            Code.ALARM_OVERRULED,
+            f"By the log, {overruled.height:,} alarm(s) held a turbine while SCADA shows it "
+            f"producing, the first {turbine}'s of {time:%Y-%m-%d %H:%M} UTC. That time is no "
+            f"downtime. If the code(s) {quote_list(overruled['code'].unique().sort(), 8)} stop "
+            "nothing, give them `category: warning` in `alarm_codes`. Otherwise look for ends that "
+            "the log leaves open, and check its clock.",
         )
 
 

@@ -1,35 +1,28 @@
-"""Slow signals and production, day by day. Years of these are quick to read."""
+"""Slow signals, day by day. Years of these are quick to read."""
 
 import polars as pl
 
-from flightleader.core.clock import WINDOW_S
-from flightleader.core.settings.farm import TurbineType
 from flightleader.core.settings.health import AMBIENT, HealthSettings
-from flightleader.core.tables.health import CONDITIONS, ENERGY_DAYS, LAGGED, SIGNAL_DAYS
+from flightleader.core.tables.events import CELL
+from flightleader.core.tables.health import CONDITIONS, LAGGED, SIGNAL_DAYS
 from flightleader.core.tables.table import FLOAT
-from flightleader.maintenance.events.losses import CELL, plausible_power_and_wind
 
-SCADA_COLUMNS = ("power_mean", "rotor_speed_mean", "generator_speed_mean")
+SPEEDS = ("rotor_speed_mean", "generator_speed_mean")
 
 _FEWEST_WINDOWS = 18
 _AMBIENT_RANGE_C = (-60, 60)
 _DAY = pl.col("time").dt.truncate("1d")
 
 
-def energy_days(scada: pl.DataFrame, turbine: TurbineType | None) -> pl.DataFrame:
-    """Return rows of `ENERGY_DAYS`: each turbine's kWh by day, and its hours with a known power."""
-    power, hours = pl.col("power_mean").clip(0), WINDOW_S / 3600
-    days = plausible_power_and_wind(scada, turbine).group_by(_DAY, "turbine")
-    sums = days.agg(produced_kwh=(power.sum() * hours).round(3), metered_h=power.count() * hours)
-    return ENERGY_DAYS.conform(sums)
-
-
-def _production_conditions(scada: pl.DataFrame, turbine: TurbineType | None) -> pl.DataFrame:
-    speeds = [name for name in SCADA_COLUMNS[1:] if name in scada.columns and scada[name].count()]
-    speed = pl.col(speeds[0]) if speeds else pl.lit(None, FLOAT)
-    power_mw = plausible_power_and_wind(scada, turbine)["power_mean"] / 1000
-    rows = scada.select(
+def _production_conditions(operation: pl.DataFrame) -> pl.DataFrame:
+    speeds = [name for name in SPEEDS if name in operation.columns and operation[name].count()]
+    speed, power_mw = (
+        pl.col(speeds[0]) if speeds else pl.lit(None, FLOAT),
+        pl.col("power_kw") / 1000,
+    )
+    rows = operation.select(
         *CELL,
+        "ran_share",
         power_mw=power_mw,
         power_squared=power_mw**2,
         speed_rpm=pl.when(speed.is_between(0, 5000)).then(speed),
@@ -41,25 +34,23 @@ def _production_conditions(scada: pl.DataFrame, turbine: TurbineType | None) -> 
     known = rows.drop_nulls("power_mw").with_columns(has_speed=pl.col("speed_rpm").is_not_null())
     rows = known.with_columns(pl.col("speed_rpm").fill_null(0)).with_columns(**lagged)
     speeds_known = pl.when("has_speed").then(pl.col("^speed_rpm.*$")).name.keep()
-    return rows.with_columns(speeds_known).filter(pl.col("power_mw") > 0)
+    return rows.with_columns(speeds_known).filter(pl.col("power_mw") > 0, ran_share=1)
 
 
 def signal_days(
-    signals: pl.DataFrame,
-    scada: pl.DataFrame,
-    settings: HealthSettings,
-    turbine: TurbineType | None,
+    signals: pl.DataFrame, operation: pl.DataFrame, settings: HealthSettings
 ) -> pl.DataFrame:
-    """Return rows of `SIGNAL_DAYS`, from whole days of slow signals and their SCADA.
+    """Return rows of `SIGNAL_DAYS`, from whole days of slow signals.
 
-    A signal that is de-trended gets its mean during production, beside the mean `CONDITIONS`, on
-    days with 3 h of changing values. Any other signal gets its worst reading of the day.
+    `operation` has each window's `power_kw`, `ran_share` and any of `SPEEDS`. A signal that is
+    de-trended gets its mean during production, beside the mean `CONDITIONS`, on days with 3 h of
+    changing values. Any other signal gets its worst reading of the day.
     """
     value, window = pl.col("value"), pl.col("time").dt.truncate("10m")
     # The farm's median is proof against one turbine's faulty or sunlit sensor.
     outside = signals.filter(pl.col("signal") == AMBIENT, value.is_between(*_AMBIENT_RANGE_C))
     ambient = outside.group_by(window).agg(ambient_c=value.median())
-    conditions = _production_conditions(scada, turbine).join(ambient, on="time", how="left")
+    conditions = _production_conditions(operation).join(ambient, on="time", how="left")
     parts = [SIGNAL_DAYS.empty()]
     for name, signal in settings.signals.items():
         rows = signals.filter(pl.col("signal") == name, value.is_between(*signal.plausible))

@@ -1,20 +1,25 @@
 """What is left of a signal once power, speed, ambient temperature and the fleet are allowed for."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from flightleader.core.arrays import Floats
-from flightleader.core.settings.health import HealthSettings
+from flightleader.core.settings.health import HealthSettings, HealthSignal
 from flightleader.core.tables.health import CONDITIONS
+from flightleader.core.tables.table import TEXT
+from flightleader.maintenance.health.reference import choose_reference, sensor_spread
 
 LEVEL_DAYS = 7
-FEWEST_IN_FLEET = 4
+FEWEST_IN_FLEET = 3  # with two, nothing says which one is off
 DAYS_PER_SAMPLE = 4.0  # neighbouring days err alike, so this many count as one
 # How far one turbine's response to load and to ambient temperature lies from the fleet's, as
 # shares. They keep a short reference from being extrapolated over a whole year.
 _GAIN_SPREAD = (0.10, 0.04)
 _GAIN_SPREAD_ALONE = (0.5, 0.5)
 _AMBIENT_MARGIN_C = 5.0
+_HELD_DAYS = 14
 _USUAL_SHARE = 0.5  # a condition is used if this share of the reference days have it
 
 _IN_REFERENCE, _RESIDUAL = pl.col("in_reference"), pl.col("residual")
@@ -31,17 +36,23 @@ def _from_reference(name: str) -> pl.Expr:
 
 
 def _fleet_effects(days: pl.DataFrame, conditions: list[str]) -> pl.DataFrame:
-    """Add the effects and residual of one regression for all turbines, each with its own offset."""
+    """Add the effects and residual of one regression for all turbines, each with its own offset.
+
+    `offset` is the turbine's mean value in its reference, moved to the fleet's mean conditions.
+    """
     x = days.select(_from_reference(name) for name in conditions).to_numpy()
     y = days.select(_from_reference("value")).to_series().to_numpy()
     reference = days["in_reference"].to_numpy()
-    x = x / np.maximum(x[reference].std(axis=0), 1e-6)
+    spreads = np.maximum(x[reference].std(axis=0), 1e-6)
+    usual = (days.select(conditions).to_numpy() - x) / spreads
+    x = x / spreads
     slopes = np.linalg.lstsq(x[reference], y[reference], rcond=1e-4)[0]
     effects, is_ambient = x * slopes, np.array(conditions) == "ambient_c"
     return days.with_columns(
         load=effects[:, ~is_ambient].sum(axis=1),
         outside=effects[:, is_ambient].sum(axis=1),
         residual=y - effects.sum(axis=1),
+        offset=days["value"].to_numpy() - y - usual @ slopes,
     )
 
 
@@ -64,46 +75,74 @@ def _own_residuals(days: pl.DataFrame, spread: tuple[float, float]) -> pl.DataFr
     )
 
 
-def _why_unjudged(conditions: list[str], with_fleet: bool) -> pl.Expr:
+def _beside_fleet(days: pl.DataFrame) -> pl.DataFrame:
+    """Take each day's median residual off, where enough turbines ran, and say so in `has_fleet`.
+
+    On other days the fleet's last level stands in, so that the residual does not jump.
+    """
+    common = days.group_by("time").agg(common=_RESIDUAL.median(), turbines=pl.len()).sort("time")
+    known = pl.when(pl.col("turbines") >= FEWEST_IN_FLEET).then("common")
+    lately = known.rolling_median(_HELD_DAYS, min_samples=1)
+    held = pl.when(known.is_not_null()).then(lately).forward_fill()
+    common = common.select(
+        "time", common=pl.coalesce(known, held, 0), has_fleet=known.is_not_null()
+    )
+    rows = days.join(common, on="time", maintain_order="left")
+    return rows.with_columns(_RESIDUAL - pl.col("common"))
+
+
+def _why_unjudged(conditions: list[str]) -> pl.Expr:
     """Return an expression for why a day can't be judged, which is null if it can.
 
     Without a fleet, a season that the reference never saw can't be told from degradation.
     """
-    if with_fleet:
-        return pl.lit(None, pl.String)
+    alone = pl.when(pl.col("has_fleet").cast(pl.Int8).rolling_mean(LEVEL_DAYS, min_samples=1) < 0.5)
     if "ambient_c" not in conditions:
-        return pl.lit(f"needs ambient temperature, or {FEWEST_IN_FLEET} turbines to compare")
+        return alone.then(
+            pl.lit(f"needs ambient temperature, or {FEWEST_IN_FLEET} turbines to compare")
+        )
     lately = pl.col("ambient_c").rolling_mean(LEVEL_DAYS, min_samples=1)
     seen = pl.col("ambient_c").filter(_IN_REFERENCE)
     covered = lately.is_between(seen.min() - _AMBIENT_MARGIN_C, seen.max() + _AMBIENT_MARGIN_C)
-    outside = pl.when(~covered.over("turbine"))
-    return outside.then(pl.lit("the ambient temperature is outside that of the reference"))
-
-
-def detrend(days: pl.DataFrame, settings: HealthSettings) -> pl.DataFrame | None:
-    """Return one signal's `days` with `residual`, `level`, its errors and `why_unjudged`.
-
-    `days` are in order of turbine and time, and the new values are in the signal's unit. It returns
-    None while no turbine has a complete reference.
-    """
-    first = _with_reference(days, settings.reference_days).filter(_IN_REFERENCE)
-    if first.is_empty():
-        return None
-    conditions = [name for name in CONDITIONS if first[name].count() >= _USUAL_SHARE * first.height]
-    days = _with_reference(days.drop_nulls(conditions), settings.reference_days)
-    if days.is_empty():
-        return None
-    days = _fleet_effects(days, conditions)
-    with_fleet = settings.compare == "fleet" and days["turbine"].n_unique() >= FEWEST_IN_FLEET
-    if with_fleet:
-        days = days.filter(pl.len().over("time") >= FEWEST_IN_FLEET)
-        days = days.with_columns(_RESIDUAL - _RESIDUAL.median().over("time"))
-        days = days.filter(_IN_REFERENCE.sum().over("turbine") >= settings.reference_days / 2)
-        if days.is_empty():
-            return None
-    spread = _GAIN_SPREAD if with_fleet else _GAIN_SPREAD_ALONE
-    rows = pl.concat(_own_residuals(own, spread) for own in days.partition_by("turbine"))
-    return rows.with_columns(
-        level=_RESIDUAL.rolling_median(LEVEL_DAYS, min_samples=1).over("turbine"),
-        why_unjudged=_why_unjudged(conditions, with_fleet),
+    why = (
+        "too few turbines to compare, and the ambient temperature is outside that of the reference"
     )
+    return alone.then(pl.when(~covered).then(pl.lit(why)))
+
+
+def _against_fleet(days: pl.DataFrame, signal: HealthSignal, length: int) -> Iterator[pl.DataFrame]:
+    """Yield each turbine's days with its residuals from a reference that the fleet bears out."""
+    offsets = days.unique("turbine", keep="first", maintain_order=True)["offset"].to_numpy()
+    spread, red = sensor_spread(offsets), abs(signal.limits[1])
+    for own in days.partition_by("turbine"):
+        excess = own["residual"] + own["offset"] - np.median(offsets)
+        chosen = choose_reference(
+            own["time"], signal.worse * excess.to_numpy(), length, red, spread
+        )
+        own = own.with_columns(in_reference=chosen.days, reference_note=pl.lit(chosen.note, TEXT))
+        if chosen.days.any():
+            yield _own_residuals(own, _GAIN_SPREAD)
+        else:
+            yield own.with_columns(residual=excess, model_error=spread, error=spread)
+
+
+def detrend(
+    days: pl.DataFrame, signal: HealthSignal, settings: HealthSettings
+) -> list[pl.DataFrame]:
+    """Return each turbine's `days` of one signal, with `residual`, its errors and `why_unjudged`.
+
+    `days` are in order of turbine and time, and the new values are in the signal's unit. A turbine
+    is left out until it has as many days as a reference takes.
+    """
+    length = settings.reference_days
+    first = _with_reference(days, length).filter(_IN_REFERENCE)
+    conditions = [name for name in CONDITIONS if first[name].count() >= _USUAL_SHARE * first.height]
+    if (days := _with_reference(days.drop_nulls(conditions), length)).is_empty():
+        return []
+    days = _fleet_effects(days, conditions)
+    if settings.compare == "fleet" and days["turbine"].n_unique() >= FEWEST_IN_FLEET:
+        turbines = list(_against_fleet(_beside_fleet(days), signal, length))
+    else:
+        days = days.with_columns(has_fleet=False, reference_note=pl.lit(None, TEXT))
+        turbines = [_own_residuals(own, _GAIN_SPREAD_ALONE) for own in days.partition_by("turbine")]
+    return [own.with_columns(why_unjudged=_why_unjudged(conditions)) for own in turbines]

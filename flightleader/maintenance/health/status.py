@@ -11,14 +11,14 @@ from flightleader.core.clock import DAY_US, midnight_us, to_us
 from flightleader.core.settings.health import HealthSettings, HealthSignal
 from flightleader.core.tables.health import DATES, HEALTH_DAYS, STATUS_SCHEMA
 from flightleader.core.tables.table import COUNT, TEXT
+from flightleader.maintenance.health.colours import SURE, colours_of
 from flightleader.maintenance.health.detrending import DAYS_PER_SAMPLE, LEVEL_DAYS, detrend
 from flightleader.maintenance.health.projection import crossing
 
 UNKNOWN = "not_enough_data"
 STATUS_CODES = {UNKNOWN: -1, "green": 0, "yellow": 1, "red": 2}
 
-_SURE = 2.0  # standard errors
-_CLEARS_AT = 0.6  # of its limit, so that a colour doesn't flicker
+_OLD_PART = "\0"  # ends no turbine's own name
 _TREND_DAYS, _TREND_READINGS = 30, 6
 _OLDEST_DAY, _OLDEST_READING = 14, 400  # days
 _LEVEL, _ERROR, _CODE = pl.col("level"), pl.col("error"), pl.col("status_code")
@@ -33,35 +33,39 @@ class Health:
     priorities: pl.DataFrame  # a row for every component and turbine, the most urgent first
 
 
-def _is_raised(limit: float, level: pl.Expr, judged: pl.Expr) -> pl.Expr:
-    raised = pl.when(judged & (level >= limit) & (level >= _SURE * _ERROR)).then(True)
-    state = raised.when(level < _CLEARS_AT * limit).then(False)
-    return state.forward_fill().over("turbine").fill_null(False)
-
-
-def _judge_residuals(rows: pl.DataFrame, signal: HealthSignal) -> pl.DataFrame:
+def _judge_residuals(rows: pl.DataFrame, signal: HealthSignal, reference_days: int) -> pl.DataFrame:
+    """Return one turbine's de-trended days with their `level`, `status_code` and `note`."""
     yellow, red = (abs(limit) for limit in signal.limits)
-    level, why_unjudged = _LEVEL * signal.worse, pl.col("why_unjudged")
-    is_early = (~pl.col("in_reference")).cum_sum().over("turbine") <= LEVEL_DAYS // 2
+    # A turbine whose first days are no reference is judged from those days on.
+    usual_days = pl.when(pl.col("reference_note").is_null()).then(reference_days).otherwise(0)
+    is_early = pl.int_range(pl.len()) < usual_days + LEVEL_DAYS // 2
+    early = pl.when(is_early).then(pl.lit("the reference has only just ended"))
+    rows = rows.with_columns(why_unjudged=early.otherwise("why_unjudged"))
+    found = colours_of(
+        rows["residual"].to_numpy() * signal.worse,
+        rows["power_mw"].to_numpy(),
+        rows["error"].to_numpy(),
+        rows["why_unjudged"].is_null().to_numpy(),
+        (yellow, red),
+    )
     rows = rows.with_columns(
-        why_unjudged=pl.when(is_early)
-        .then(pl.lit("the reference has only just ended"))
-        .otherwise(why_unjudged)
+        level=found.level * signal.worse, status_code=found.code, is_too_light=found.is_too_light
     )
-    note = (
-        pl.when(why_unjudged.is_not_null())
-        .then(why_unjudged)
-        .when(level <= -red)
+    level = _LEVEL * signal.worse
+    doubt = pl.coalesce(
+        "why_unjudged",
+        pl.when(level <= -red)
         .then(pl.lit("far better than its reference: check the sensor, or set `renewed`"))
-        .when((level >= yellow) | (level.clip(0) + _SURE * _ERROR >= red))
-        .then(pl.lit("too uncertain to judge: lengthen the reference"))
+        .when(_CODE == 0, (level >= yellow) | (level.clip(0) + SURE * _ERROR >= red))
+        .then(pl.lit("too uncertain to judge: lengthen the reference")),
     )
-    is_red, is_yellow = (
-        _is_raised(limit, level, why_unjudged.is_null()) for limit in (red, yellow)
+    last_load = pl.when(~pl.col("is_too_light")).then("time").forward_fill().dt.strftime("%F")
+    waits = pl.format("too little load to show the fault since {}", last_load)
+    notes = [doubt, pl.when("is_too_light").then(waits), "reference_note"]
+    return rows.with_columns(
+        status_code=pl.when(_CODE == 0, doubt.is_not_null()).then(-1).otherwise(_CODE),
+        note=pl.concat_str(notes, separator="; ", ignore_nulls=True).replace("", None),
     )
-    code = pl.when(is_red).then(2).when(is_yellow).then(1)
-    rows = rows.with_columns(status_code=code.when(note.is_null()).then(0).otherwise(-1))
-    return rows.with_columns(note=pl.when(_CODE < 0).then(note).otherwise(why_unjudged))
 
 
 def _judge_readings(rows: pl.DataFrame, signal: HealthSignal) -> pl.DataFrame:
@@ -102,6 +106,10 @@ def _latest(rows: pl.DataFrame, signal: HealthSignal, now_us: int) -> dict[str, 
         "since": rows["time"][changes[-1] + 1 if len(changes) else 0],
         "note": last.get("note"),
     }
+    if last["status_code"] == 0 and (raised := rows.filter(_CODE > 0)).height:
+        worst = list(STATUS_CODES)[max(raised["status_code"]) + 1]
+        was = f"has been {worst}, and was last raised on {raised['time'][-1]:%Y-%m-%d}"
+        found["note"] = "; ".join(filter(None, (was, found["note"])))
     age_days = (now_us - to_us(last["time"])) // DAY_US
     if age_days > (_OLDEST_DAY if signal.detrend else _OLDEST_READING):
         found["note"] = f"no usable value for {age_days} days"
@@ -110,13 +118,35 @@ def _latest(rows: pl.DataFrame, signal: HealthSignal, now_us: int) -> dict[str, 
     return found | _project_red_dates(rows, signal)
 
 
-def _in_use(days: pl.DataFrame, signal: HealthSignal, settings: HealthSettings) -> pl.DataFrame:
-    time_us = pl.col("time").to_physical()
+def _by_part(days: pl.DataFrame, signal: HealthSignal, settings: HealthSettings) -> pl.DataFrame:
+    """Return the days in order, with those of a renewed part as another turbine's."""
+    time_us, turbine = pl.col("time").to_physical(), pl.col("turbine")
     if signal.detrend and settings.reference_from:
         days = days.filter(time_us >= midnight_us(settings.reference_from))
-    renewed = {turbine: midnight_us(day) for turbine, day in signal.renewed.items()}
-    since_us = pl.col("turbine").replace_strict(renewed, default=0, return_dtype=COUNT)
-    return days.filter(time_us >= since_us).sort("turbine", "time")
+    renewed = {name: midnight_us(day) for name, day in signal.renewed.items()}
+    is_old = time_us < turbine.replace_strict(renewed, default=0, return_dtype=COUNT)
+    parts = days.with_columns(pl.when(is_old).then(turbine + _OLD_PART).otherwise(turbine))
+    return parts.sort("turbine", "time")
+
+
+def colour_history(days: pl.DataFrame) -> pl.DataFrame:
+    """Return each spell of yellow or red in rows of `HEALTH_DAYS`, with its furthest level."""
+    rows = days.sort("turbine", "signal", "time")
+    spell = pl.struct("turbine", "signal", "status_code").rle_id().alias("spell")
+    spells = rows.group_by(spell, maintain_order=True).agg(
+        pl.first("turbine", "signal", "status_code"),
+        first_day=pl.min("time"),
+        last_day=pl.max("time"),
+        days=pl.len().cast(COUNT),
+        worst_level=_LEVEL.sort_by(_LEVEL.abs()).last(),
+    )
+    names = {code: name for name, code in STATUS_CODES.items()}
+    return spells.filter(_CODE > 0).select(
+        "turbine",
+        "signal",
+        _CODE.replace_strict(names, return_dtype=TEXT).alias("status"),
+        *("first_day", "last_day", "days", "worst_level"),
+    )
 
 
 def _lack(days: int, signal: HealthSignal, settings: HealthSettings) -> str:
@@ -126,7 +156,7 @@ def _lack(days: int, signal: HealthSignal, settings: HealthSettings) -> str:
         return "no day with 3 h of changing values during production"
     if days < settings.reference_days:
         return f"{days} of the {settings.reference_days} reference days so far"
-    return "too few days with ambient temperature, speed and other turbines to compare"
+    return "too few days with ambient temperature and speed"
 
 
 def _priorities(
@@ -163,23 +193,23 @@ def assess(
     statuses, histories = [], [HEALTH_DAYS.empty()]
     days = days.filter(pl.col("turbine").is_in(list(turbines)))
     for name, signal in settings.signals.items():
-        own = _in_use(days.filter(pl.col("signal") == name), signal, settings)
-        if not signal.detrend:
-            judged = _judge_readings(own, signal)
-        elif (rows := detrend(own, settings)) is not None:
-            judged = _judge_residuals(rows, signal)
+        own = _by_part(days.filter(pl.col("signal") == name), signal, settings)
+        if signal.detrend:
+            detrended = detrend(own, signal, settings)
+            judged = [_judge_residuals(x, signal, settings.reference_days) for x in detrended]
         else:
-            judged = own.clear()
-        histories.append(HEALTH_DAYS.conform(judged))
-        parts = judged.partition_by("turbine", as_dict=True)
+            judged = _judge_readings(own, signal).partition_by("turbine")
+        histories += map(HEALTH_DAYS.conform, judged)
+        parts = {rows["turbine"][0]: rows for rows in judged}
         counts = dict(own.group_by("turbine").len().rows())
         shared = {"signal": name, "component": signal.component, "unit": signal.unit}
         limits = dict(zip(("yellow", "red"), signal.limits, strict=True))
         for turbine in turbines:
             found = {"status": UNKNOWN, "note": _lack(counts.get(turbine, 0), signal, settings)}
-            if (turbine,) in parts:
-                found = _latest(parts[turbine,], signal, now_us)
+            if turbine in parts:
+                found = _latest(parts[turbine], signal, now_us)
             statuses.append({"turbine": turbine, **shared, **limits, **found})
     status = pl.DataFrame(statuses, STATUS_SCHEMA)
-    history = pl.concat(histories).sort(HEALTH_DAYS.key)
+    history = pl.concat(histories).with_columns(pl.col("turbine").str.strip_suffix(_OLD_PART))
+    history = history.sort(HEALTH_DAYS.key)
     return Health(status, history, _priorities(status, settings, ranks))

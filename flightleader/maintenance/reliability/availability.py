@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from flightleader.core.clock import DAY_US, HOUR_US, Span
+from flightleader.core.tables.events import CELL
 from flightleader.core.tables.reliability import CATEGORIES, HOURS, RUNNING
 from flightleader.core.tables.table import COUNT, FLOAT, TEXT, TIME
-from flightleader.maintenance.events.losses import CELL
+from flightleader.maintenance.timeline import UNKNOWN
 
 _LOST = tuple(f"{name}_kwh" for name in CATEGORIES)
 _OUTSIDE_CAUSES = {
@@ -19,7 +20,6 @@ _OUTSIDE_CAUSES = {
     "force_majeure": "force_majeure",
 }
 _VISITS = {"preventive": "scheduled_maintenance", "condition_based": "planned_corrective"}
-_UNPRICED = tuple(f"{name}_unpriced_h" for name in CATEGORIES)
 # The least shares of running time and of downtime with a known power. The rest gets their mean.
 _METERED_SHARE, _PRICED_SHARE = 0.9, 0.75
 
@@ -41,46 +41,49 @@ def _by_day(intervals: pl.DataFrame) -> pl.DataFrame:
     return pieces.with_columns(time=at.cast(TIME), hours=taken_us / HOUR_US)
 
 
-def _category() -> pl.Expr:
+def stop_category() -> pl.Expr:
+    """Return an expression for the one of `CATEGORIES` to which a row of `STOPS` belongs."""
     cause, forced = pl.col("category"), pl.lit(CATEGORIES[0])
     visit = pl.col("event_type").replace_strict(_VISITS, default=forced)
     other = cause.replace_strict(_OUTSIDE_CAUSES, default=forced)
-    return pl.when(cause == "maintenance").then(visit).otherwise(other)
+    return pl.when(cause.is_in(("maintenance", UNKNOWN))).then(visit).otherwise(other)
 
 
-def turbine_days(stops: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
-    """Return each turbine's hours and lost kWh by day and category, within its period.
+def turbine_days(
+    stops: pl.DataFrame, periods: pl.DataFrame, unwatched: pl.DataFrame
+) -> pl.DataFrame:
+    """Return each turbine's hours by day and category, within its period.
 
-    A stop's loss is spread evenly over it.
+    `unwatched` has the `start_us` and `end_us` of times in which no stop could have been seen.
     """
     start, end = pl.col("time").to_physical(), pl.col("end").to_physical()
     clipped = stops.join(periods, on="turbine", maintain_order="left").select(
         "turbine",
-        category=_category(),
+        category=stop_category(),
+        is_unexplained=(pl.col("category") == UNKNOWN) & (stop_category() == CATEGORIES[0]),
         start_us=pl.max_horizontal(start, _START),
         end_us=pl.min_horizontal(end, _END),
-        lost_kw=pl.col("lost_energy_kwh") * HOUR_US / (end - start),
     )
-    hours, lost_kw = pl.col("hours"), pl.col("lost_kw")
-    parts: dict[str, pl.Expr] = {}
-    for name in CATEGORIES:
-        own = hours * (pl.col("category") == name)
-        parts |= {f"{name}_h": own.sum(), f"{name}_kwh": (own * lost_kw).sum()}
-        parts[f"{name}_unpriced_h"] = (own * lost_kw.is_null()).sum()
-    stopped = _by_day(clipped).group_by(CELL).agg(downtime_h=hours.sum(), **parts)
-    watched = _by_day(periods).select(*CELL, observed_h=hours)
-    days = watched.join(stopped, on=CELL, how="left").with_columns(pl.col(FLOAT).fill_null(0))
-    return days.sort(CELL)
+    hours = pl.col("hours")
+    parts = {f"{name}_h": (hours * (pl.col("category") == name)).sum() for name in CATEGORIES}
+    stopped = (
+        _by_day(clipped)
+        .group_by(CELL)
+        .agg(
+            downtime_h=hours.sum(), unexplained_h=(hours * pl.col("is_unexplained")).sum(), **parts
+        )
+    )
+    days = _by_day(periods).select(*CELL, observed_h=hours)
+    for sums in (stopped, _by_day(unwatched).group_by(CELL).agg(unwatched_h=hours.sum())):
+        days = days.join(sums, on=CELL, how="left")
+    days = days.with_columns(pl.col(FLOAT).fill_null(0))
+    watched_h = pl.max_horizontal(pl.col("observed_h") - pl.col("unwatched_h"), "downtime_h")
+    return days.with_columns(observed_h=watched_h).drop("unwatched_h").sort(CELL)
 
 
-def _running_hours(sums: pl.DataFrame) -> list[pl.Expr]:
-    """Return the hours of each running category, if the days tell the performance.
-
-    Running time without SCADA counts as having no information.
-    """
+def _running_hours() -> list[pl.Expr]:
+    """Return the hours of each running category. Those without SCADA have no information."""
     unknown, *performing = (f"{name}_h" for name in RUNNING)
-    if performing[0] not in sums.columns:
-        return []
     rest_h = pl.col("observed_h") - pl.col("downtime_h") - pl.sum_horizontal(performing)
     return [rest_h.round(6).clip(0).alias(unknown), *map(pl.col, performing)]
 
@@ -88,7 +91,7 @@ def _running_hours(sums: pl.DataFrame) -> list[pl.Expr]:
 def availability(days: pl.DataFrame, energy: pl.DataFrame, by: Sequence[pl.Expr]) -> pl.DataFrame:
     """Return the availability by time and by energy, and its hours and kWh, for each group `by`.
 
-    `days` are `turbine_days`, and `energy` has rows of `ENERGY_DAYS`. A figure that lacks too much
+    `days` are `turbine_days`, and `energy` are `energy_days`. A figure that lacks too much
     of its data is null.
     """
     observed, down = pl.col("observed_h"), pl.col("downtime_h")
@@ -96,14 +99,17 @@ def availability(days: pl.DataFrame, energy: pl.DataFrame, by: Sequence[pl.Expr]
     rows = days.join(energy, on=CELL, how="left", maintain_order="left")
     sums = rows.with_columns(metered_h=metered).group_by(*by).agg(pl.col(FLOAT).sum())
     metered_share = (pl.col("metered_h") / (observed - down)).fill_nan(1)
-    unpriced = pl.sum_horizontal(_UNPRICED)
-    mean_kw = (pl.sum_horizontal(_LOST) / (down - unpriced)).fill_nan(0)
+    unpriced_by_category = [
+        (pl.col(f"{name}_h") - pl.col(f"{name}_priced_h")).round(6).clip(0) for name in CATEGORIES
+    ]
+    unpriced = pl.sum_horizontal(unpriced_by_category)
+    mean_kw = pl.sum_horizontal(_LOST) / (down - unpriced).clip(1e-6)
     is_priced = unpriced <= (1 - _PRICED_SHARE) * down
     sums = sums.with_columns(
         pl.when(metered_share >= _METERED_SHARE).then(pl.col("produced_kwh") / metered_share),
         *(
-            pl.when(is_priced).then(pl.col(known) + pl.col(hours) * mean_kw)
-            for known, hours in zip(_LOST, _UNPRICED, strict=True)
+            pl.when(is_priced).then(pl.col(known) + hours * mean_kw)
+            for known, hours in zip(_LOST, unpriced_by_category, strict=True)
         ),
     )
     produced, lost = pl.col("produced_kwh"), pl.sum_horizontal(_LOST, ignore_nulls=False)
@@ -116,10 +122,10 @@ def availability(days: pl.DataFrame, energy: pl.DataFrame, by: Sequence[pl.Expr]
         (produced / (produced + lost)).alias("availability_energy"),
         (1 - own_h / (observed - pl.col(HOURS[2]))).alias("technical_time"),
         (1 - own_kwh / (produced + lost - pl.col(_LOST[2]))).alias("technical_energy"),
-        pl.col("observed_h", "downtime_h", *HOURS, "produced_kwh"),
+        pl.col("observed_h", "downtime_h", *HOURS, "unexplained_h", "produced_kwh"),
         lost.alias("lost_kwh"),
         pl.col(_LOST),
         unpriced.alias("unpriced_h"),
-        *_running_hours(sums),
+        *_running_hours(),
     )
     return shares.fill_nan(None).sort(keys)

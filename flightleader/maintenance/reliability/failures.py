@@ -10,6 +10,7 @@ import polars as pl
 
 from flightleader.core.clock import HOUR_US, YEAR_S
 from flightleader.core.settings.reliability import ReliabilitySettings
+from flightleader.core.tables.events import UNEXPLAINED
 from flightleader.core.tables.reliability import CUSUM
 from flightleader.core.tables.table import COUNT, FLOAT, TEXT
 from flightleader.maintenance.events.causes import FAILURES, OUTSIDE_CAUSES
@@ -20,6 +21,7 @@ from flightleader.maintenance.reliability.rates import (
     failure_rate,
     with_prior,
 )
+from flightleader.maintenance.timeline import UNKNOWN
 
 ALL, UNNAMED = "(all)", "(not named)"
 GROUPS = ("system", "component", "repair_class", "turbine")
@@ -58,14 +60,18 @@ def events_within(
 ) -> pl.DataFrame:
     """Return the events that begin in their turbine's period, with no name left empty.
 
-    Added are `is_fault`, and `own_downtime_h`, which leaves out the time of outside causes.
+    Added are `is_fault`, `is_attended` for a logged visit, and `own_downtime_h`, which leaves out
+    the time of outside causes.
     """
     outside_h = (pl.col("end") - pl.col("time")).dt.total_microseconds().sum() / HOUR_US
     outside = stops.filter(pl.col("category").is_in(OUTSIDE_CAUSES)).group_by(id="event_id")
     events = events.join(outside.agg(outside_h=outside_h), "id", "left", maintain_order="left")
-    # Beside an alarm log, a sheet's remote reset repeats a fault. Without one, it tells of it.
-    is_sheets_fault = (pl.col("type") == "reset") & (events["alarms"].sum() == 0)
+    # A sheet's remote reset repeats a logged fault, or tells of one where no alarm does.
+    is_sheets_fault = (pl.col("type") == "reset") & (
+        (pl.col("category") == UNKNOWN) | (events["alarms"].sum() == 0)
+    )
     faults = stops.filter(pl.col("category").is_in(FAILURES))["event_id"]
+    attended = stops.filter(category="maintenance")["event_id"]
     begins = pl.col("time").to_physical().is_between("start_us", "end_us", closed="left")
     priors = {str(group): known for group, known in settings.priors.items()}
     events = events.with_columns(
@@ -75,6 +81,7 @@ def events_within(
     return rows.with_columns(
         pl.col(GROUPS).fill_null(UNNAMED),
         is_fault=pl.col("id").is_in(faults.implode()) | is_sheets_fault,
+        is_attended=(pl.col("visits") > 0) | pl.col("id").is_in(attended.implode()),
         own_downtime_h=(pl.col("downtime_h") - pl.col("outside_h").fill_null(0)).clip(0),
     ).drop("outside_h")
 
@@ -92,9 +99,10 @@ def rates_by(
 
     Rates are per turbine-year of operation in `days`, which are `turbine_days`.
     """
+    is_attended = pl.col("is_attended")
     sums = {
         "failures": pl.len().cast(COUNT),
-        "with_visit": (pl.col("type") != "reset").sum().cast(COUNT),
+        "with_visit": is_attended.sum().cast(COUNT),
         "downtime_h": pl.sum("downtime_h"),
     }
     counted, whole = failures.group_by(by).agg(**sums), days.select(operating_years=OPERATING_YEARS)
@@ -123,6 +131,24 @@ def rates_by(
         return rows
     found = differences(parts["failures"].to_numpy(), parts["operating_years"].to_numpy())
     return rows.drop(_COMBINED).with_columns(differs=pl.Series([None, *found], dtype=TEXT))
+
+
+def with_unexplained(rates: pl.DataFrame, events: pl.DataFrame, has_log: bool) -> pl.DataFrame:
+    """Return `rates_by` with the stops of unknown cause and their rate, for all and each turbine.
+
+    Any of them may have been a failure. With no log, that is all there is to say of the failure
+    rate.
+    """
+    by, stops = rates.columns[0], events.filter(type=UNEXPLAINED)["turbine"].to_list()
+    counts = Counter([*stops, *[ALL] * len(stops)])
+    own = pl.Series(
+        [counts[x] if by == "turbine" or x == ALL else None for x in rates[by]], dtype=COUNT
+    )
+    return rates.with_columns(
+        pl.when(has_log).then(pl.col(Rate._fields)).name.keep(),
+        unexplained_stops=own,
+        unexplained_rate=(own / pl.col("operating_years")).fill_nan(None),
+    )
 
 
 def _daily(failures: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:

@@ -7,7 +7,7 @@ from flightleader.core.arrays import Ints
 from flightleader.core.clock import DAY_US, YEAR_S
 from flightleader.core.settings.reliability import ReliabilitySettings
 from flightleader.core.settings.repair_rates import OUTSIDE_RESET, RepairClass
-from flightleader.core.tables.events import NO_MAINTENANCE
+from flightleader.core.tables.events import NO_MAINTENANCE, UNEXPLAINED
 from flightleader.core.tables.table import COUNT, FLOAT
 from flightleader.maintenance.reliability.rates import failure_rate, with_prior
 
@@ -26,7 +26,7 @@ def _commonest(name: str) -> pl.Expr:
 def _assign_classes(events: pl.DataFrame) -> pl.DataFrame:
     kind = pl.col("repair_class")
     is_unattended = pl.col("type").is_in(("reset", *NO_MAINTENANCE))
-    outside = is_unattended & (kind == pl.col("type")) & ~pl.col("is_fault")
+    outside = is_unattended & (kind == pl.col("type")) & (kind != UNEXPLAINED) & ~pl.col("is_fault")
     return events.with_columns(
         repair_class=pl.when(outside).then(pl.lit(OUTSIDE_RESET)).otherwise(kind),
         # A stop with a maintenance code had a visit, whether or not a sheet tells of it.
@@ -100,7 +100,8 @@ def repair_classes(
         if name in priors:
             rate = with_prior(row["events"], years, priors[name], settings.confidence)
         classes[name] = RepairClass(
-            type=row["type"],
+            # To the estimator, a stop of unknown cause is downtime for which no crew sails.
+            type="external" if row["type"] == UNEXPLAINED else row["type"],
             count=row["events"],
             exposure_years=years,
             with_prior=name in priors,

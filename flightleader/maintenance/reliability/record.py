@@ -1,11 +1,12 @@
 """A farm's record of stops over a period, and what follows from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
-from flightleader.core.clock import DAY_US, Span, iso, midnight_us, to_datetime
+from flightleader.core.clock import DAY_US, Span, iso, midnight_us, to_datetime, without
 from flightleader.core.diagnostics import Code, Diagnostic
 from flightleader.core.errors import ChoiceError, MissingDataError
 from flightleader.core.settings.farm import Farm
@@ -21,19 +22,33 @@ _QUIET_US = 30 * DAY_US  # a log that is silent for longer at either end is take
 
 
 def log_span(farm: Farm, listed: EventList) -> Span:
-    """Return the time in which a stop would have been recorded, unless the settings state it."""
+    """Return the time that the log covers, or SCADA if there is none, or as the settings say."""
     settings, whole, logged = farm.config.reliability, listed.span, listed.logged
-    if not logged.end_us:
+    if not listed.has_log:
+        logged = whole
+    if not whole.end_us:
         return Span(0, 0)
     start_us = whole.start_us if logged.start_us - whole.start_us <= _QUIET_US else logged.start_us
     end_us = whole.end_us
-    if end_us - logged.end_us > _QUIET_US and not listed.events["end"].null_count():
+    if (
+        end_us - logged.end_us > _QUIET_US
+        and not listed.events.filter(pl.col("alarms") > 0)["end"].null_count()
+    ):
         end_us = logged.end_us
     if (listed.events["time"].to_physical() == end_us).any():
         end_us += 1  # or an event of the very last moment would be left out
     return Span(
         midnight_us(settings.log_from) if settings.log_from else start_us,
         midnight_us(settings.log_to) if settings.log_to else end_us,
+    )
+
+
+def watched_span(farm: Farm, listed: EventList) -> Span:
+    """Return the time that the log or SCADA covers, or as the settings say."""
+    settings, logged = farm.config.reliability, log_span(farm, listed)
+    return Span(
+        logged.start_us if settings.log_from else min(logged.start_us, listed.span.start_us),
+        logged.end_us if settings.log_to else max(logged.end_us, listed.span.end_us),
     )
 
 
@@ -48,8 +63,16 @@ class ReliabilityRecord:
 
     @cached_property
     def days(self) -> pl.DataFrame:
-        """Return each turbine's hours and lost energy by day, as `turbine_days` gives them."""
-        return turbine_days(self.listed.stops, self.periods)
+        """Return each turbine's hours by day, as `turbine_days` gives them.
+
+        Outside the log, time without SCADA is not watched.
+        """
+        logged = log_span(self.farm, self.listed) if self.listed.has_log else Span(0, 0)
+        silent = [
+            self.listed.timeline.silent(x) for x in without([self.span], logged) or [Span(0, 0)]
+        ]
+        unwatched = pl.concat(silent).select("turbine", start_us="start", end_us="until")
+        return turbine_days(self.listed.stops, self.periods, unwatched)
 
     @cached_property
     def events(self) -> pl.DataFrame:
@@ -76,29 +99,38 @@ class ReliabilityRecord:
         return float(self.days.select(OPERATING_YEARS).item())
 
     def require_time(self) -> None:
-        """Raise an `InputError` if there is no log, or no chosen turbine was watched."""
+        """Raise an `InputError` if nothing is stored, or no chosen turbine was watched."""
         whole = log_span(self.farm, self.listed)
-        if not self.listed.logged.end_us:
+        if not self.listed.span.end_us:
             raise MissingDataError(
-                f"{self.farm.path}: the store has no alarms or maintenance actions. Name their "
-                "files under `inputs`, and read them with `flightleader run`."
+                f"{self.farm.path}: the store has no SCADA, alarms or maintenance actions. Name "
+                "their files under `inputs`, and read them with `flightleader run`."
             )
         if self.periods.is_empty():
             raise ChoiceError(
-                f"No chosen turbine was watched then. The log covers {iso(whole.start_us)} "
+                f"No chosen turbine was watched then. The record covers {iso(whole.start_us)} "
                 f"to {iso(whole.end_us)}. Check --from, --to and the `reliability` section."
+            )
+
+    def require_log(self) -> None:
+        """Raise as `require_time` does, and also if only SCADA tells of the stops."""
+        self.require_time()
+        if not self.listed.has_log:
+            raise MissingDataError(
+                f"{self.farm.path}: the store has no alarms or maintenance actions, and SCADA does "
+                "not tell what was repaired. Name their files under `inputs`, and `run` again."
             )
 
     def diagnostics(self) -> list[Diagnostic]:
         """Return diagnostics of turbines that may distort the rates, and of repairs left out."""
-        found = []
-        silent = self.periods.join(self.listed.events, on="turbine", how="anti")["turbine"]
-        if not silent.is_empty():
+        found, logged = [], self.listed.events.filter(pl.col("alarms") + pl.col("actions") > 0)
+        silent = self.periods.join(logged, on="turbine", how="anti")["turbine"]
+        if self.listed.has_log and not silent.is_empty():
             found.append(
                 Diagnostic(
                     Code.TURBINE_WITHOUT_STOPS,
                     f"No stop was ever logged for {quote_list(silent.sort().to_list(), 8)}, which "
-                    "counts as faultless running. If the log lacks a turbine, put it in "
+                    "so has no failures. If the log lacks a turbine, put it in "
                     "`reliability.leave_out`.",
                 )
             )
@@ -134,7 +166,7 @@ class ReliabilityRecord:
 
     def repair_rates(self) -> RepairRates:
         """Return the repair classes for the cost estimator, or raise if no turbine ran."""
-        self.require_time()
+        self.require_log()
         config, years = self.farm.config, self.operating_years
         if years <= 0:
             raise MissingDataError(
@@ -153,13 +185,17 @@ class ReliabilityRecord:
 
 
 def record_of(
-    farm: Farm, listed: EventList, span: Span | None = None, turbine: str | None = None
+    farm: Farm,
+    listed: EventList,
+    span: Span | None = None,
+    turbine: str | None = None,
+    cover: Callable[[Farm, EventList], Span] = log_span,
 ) -> ReliabilityRecord:
-    """Return the record of one turbine or of all, over as much of `span` as the log covers.
+    """Return the record of one turbine or of all, over as much of `span` as `cover` gives.
 
     A turbine is watched from its commissioning on, unless `reliability.leave_out` names it.
     """
-    settings, whole = farm.config.reliability, log_span(farm, listed)
+    settings, whole = farm.config.reliability, cover(farm, listed)
     farm.check_turbines("reliability.leave_out", settings.leave_out)
     span = span.within(whole) if span else whole
     starts_us = {

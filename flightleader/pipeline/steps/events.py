@@ -9,22 +9,26 @@ from functools import partial
 import polars as pl
 
 from flightleader.core.clock import ALL_TIME, DAY_US, Span, merge_spans, time_partitions
-from flightleader.core.settings.farm import Farm
-from flightleader.core.tables.events import EVENT_DAMAGE, EVENTS, STOPS
+from flightleader.core.tables.events import CELL, EVENT_DAMAGE, EVENTS, STOPS
 from flightleader.core.tables.ledger import LEDGER, WINDOWS
-from flightleader.core.tables.observations import ALARMS, MAINTENANCE, PLANT_NAME, SCADA
-from flightleader.core.tables.table import COUNT, Table, in_span, rows_where, stack_rows
-from flightleader.ledger.ranking import of_type
-from flightleader.maintenance.events import losses
+from flightleader.core.tables.observations import ALARMS, MAINTENANCE, PLANT_NAME
+from flightleader.core.tables.table import COUNT, Table, in_span, span_of, stack_rows
 from flightleader.maintenance.events.building import build_events
-from flightleader.maintenance.events.grouping import JOB_GAP_US, OPEN_US, gap_us
+from flightleader.maintenance.events.grouping import JOB_GAP_US, gap_us
 from flightleader.maintenance.events.listing import EventList
+from flightleader.maintenance.events.stop_windows import (
+    event_damage,
+    stopped_windows,
+    with_lost_energy,
+)
+from flightleader.maintenance.periods import OPEN_US, START, merge_periods
+from flightleader.maintenance.timeline import LOOK_BACK_US, WINDOW_COLUMNS, Timeline, spells_of
 from flightleader.pipeline.step import Step, StepContext, onwards
 from flightleader.store.base import Store, Value
-from flightleader.wind.grid import codes_of
+from flightleader.wind.grid import Grid
 
 _LOGS = (ALARMS, MAINTENANCE)
-_FIRST, _LAST = pl.col("first_us"), pl.col("last_us")
+_FIRST, _LAST, _TIME_US = pl.col("first_us"), pl.col("last_us"), pl.col("time").to_physical()
 
 
 def _of_each_month(store: Store, table: Table, read: Callable[..., Value]) -> list[Value]:
@@ -48,19 +52,22 @@ def _logged_span(store: Store) -> Span:
     return Span(min(ends_us, default=0), max(ends_us, default=0))
 
 
-def power_readings(fleet: Farm, store: Store, span: Span) -> pl.DataFrame:
-    """Return the plausible power and wind in `span`, with `is_curtailed`, by window and turbine.
+def _spells_in(work: StepContext, span: Span) -> pl.DataFrame:
+    windows = work.store.read(WINDOWS, span, WINDOW_COLUMNS)
+    return spells_of(Grid(span, work.farm.layout.turbines), windows)
 
-    `fleet` is one of `Farm.by_type`.
-    """
-    rows = store.read(SCADA, span, ["power_mean", "wind_speed_mean"])
-    known = rows_where(rows, codes_of(rows["turbine"], fleet.layout.turbines) >= 0)
-    readings = losses.plausible_power_and_wind(known, fleet.largest_type)
-    held = store.read(WINDOWS, span, ["load_case"]).filter(load_case="curtailed")
-    if held.is_empty():
-        return readings.with_columns(is_curtailed=False)
-    joined = readings.join(held.select(*losses.CELL, is_curtailed=True), on=losses.CELL, how="left")
-    return joined.with_columns(pl.col("is_curtailed").fill_null(False))
+
+def _timeline(work: StepContext, since_us: int) -> Timeline:
+    """Return SCADA's timeline from a little before `since_us` to the end of the data."""
+    data_range = work.data_range
+    span = Span(since_us - LOOK_BACK_US, data_range.end_us).whole_windows().within(data_range)
+    parts = [
+        work.store.memoize((_spells_in, part), partial(_spells_in, work, part))
+        for part in time_partitions(span, data_range.end_us)
+    ]
+    if not parts:
+        return Timeline()
+    return Timeline(merge_periods(pl.concat(parts), "state"), data_range.end_us)
 
 
 def _days(cells: pl.DataFrame) -> list[Span]:
@@ -68,59 +75,58 @@ def _days(cells: pl.DataFrame) -> list[Span]:
     return [Span(start_us, start_us + DAY_US) for start_us in starts_us]
 
 
-def _potential(fleet: Farm, store: Store, span: Span, cells: pl.DataFrame) -> pl.DataFrame:
-    rows = losses.potential_power(cells, power_readings(fleet, store, span), fleet.largest_type)
-    needs_curve = pl.col("potential_kw").is_null() & pl.col("wind_m_s").is_not_null()
-    potential, rest = [rows.filter(~needs_curve).drop("wind_m_s")], rows.filter(needs_curve)
-    for day in _days(rest):
-        part = rest.filter(in_span(day))
-        before = Span(day.start_us - losses.CURVE_DAYS * DAY_US, day.start_us)
-        on_curve = losses.power_on_curve(part["wind_m_s"], power_readings(fleet, store, before))
-        potential.append(part.select(*losses.CELL, potential_kw=on_curve))
-    return pl.concat(potential)
-
-
-def _potential_and_damage(
+def _power_and_damage(
     work: StepContext, span: Span, cells: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the power that some stopped windows could have given, and their damage."""
-    potential = [_potential(x, work.store, span, of_type(cells, x)) for x in work.farm.by_type]
-    damage = work.store.read(LEDGER, span, ["damage"]).join(cells, on=losses.CELL, how="semi")
-    return pl.concat(potential), damage
+    available = work.store.read(WINDOWS, span, ["available_kw"])
+    damage = work.store.read(LEDGER, span, ["damage", "damage_index"])
+    return available.join(cells, on=CELL, how="semi"), damage.join(cells, on=CELL, how="semi")
 
 
-def _build_event_list(work: StepContext, span: Span, chosen: pl.Expr) -> EventList:
-    """Return the events of the `chosen` alarms and actions that begin in `span`."""
+def _build_event_list(work: StepContext, since_us: int, own_us: pl.Expr) -> EventList:
+    """Return the events from each turbine's `own_us` on. The earliest of those is `since_us`."""
     farm, data_range, logged = work.farm, work.data_range, _logged_span(work.store)
     starts_us = [each.start_us for each in (logged, data_range) if each.end_us]
     whole = Span(min(starts_us, default=0), max(logged.end_us, data_range.end_us))
-    known = pl.col("turbine").is_in(farm.layout.turbines)
-    alarms, actions = (work.store.read(table, span).filter(chosen) for table in _LOGS)
-    built = build_events(farm.config, alarms.filter(known), actions.filter(known), whole.end_us)
+    known, span = pl.col("turbine").is_in(farm.layout.turbines), Span(since_us, ALL_TIME.end_us)
+    alarms, actions = (work.store.read(table, span).filter(own_us <= _TIME_US) for table in _LOGS)
+    timeline, logs = _timeline(work, since_us), (alarms.filter(known), actions.filter(known))
+    built = build_events(farm.config, *logs, whole.end_us, timeline, own_us <= START)
     events, stops = built.events, built.stops
-    windows = losses.stopped_windows(stops.clear() if data_range.is_empty else stops)
-    cells = windows.filter(in_span(data_range)).select(losses.CELL).unique()
-    worth = [_potential_and_damage(work, Span(0, 0), cells.clear())]
+    windows = stopped_windows(stops.clear() if data_range.is_empty else stops)
+    windows = windows.with_columns(stops["event_id"][windows["stop"]])
+    cells = windows.filter(in_span(data_range)).select(CELL).unique()
+    worth = [_power_and_damage(work, Span(0, 0), cells.clear())]
     stopped_days = merge_spans(_days(cells))
     for part in (x for days in stopped_days for x in time_partitions(days, data_range.end_us)):
         # Cached, so that a stop of months is not read again for every window that it grows.
         own = cells.filter(in_span(part))
         key = "stops", part, own.hash_rows().sum()
-        worth.append(work.store.memoize(key, partial(_potential_and_damage, work, part, own)))
-    potential, ledger = (pl.concat(frames) for frames in zip(*worth, strict=True))
+        worth.append(work.store.memoize(key, partial(_power_and_damage, work, span_of(own), own)))
+    available, ledger = (pl.concat(frames) for frames in zip(*worth, strict=True))
     if windows.height:
-        events, stops = losses.with_lost_energy(events, stops, windows, potential)
-    damage = losses.event_damage(events, windows, ledger, list(farm.config.indicators))
-    of_plant = actions.filter(pl.col("turbine").str.contains(PLANT_NAME))
-    unknown, reread = built.unknown_codes, built.reread_codes
-    return EventList(events, stops, damage, built.actions, unknown, whole, logged, reread, of_plant)
+        events, stops = with_lost_energy(events, stops, windows, available)
+    return EventList(
+        events=events,
+        stops=stops,
+        damage=event_damage(events, windows, ledger, list(farm.config.indicators)),
+        actions=built.actions,
+        unknown_codes=built.unknown_codes,
+        span=whole,
+        logged=logged,
+        reread_codes=built.reread_codes,
+        plant_actions=actions.filter(pl.col("turbine").str.contains(PLANT_NAME)),
+        overruled=built.overruled,
+        derated=built.derated,
+        timeline=timeline,
+    )
 
 
 def list_events(work: StepContext) -> EventList:
     """Return all the farm's events, built from the observations and the ledger."""
-    return work.store.memoize(
-        ("events", work.data_range), partial(_build_event_list, work, ALL_TIME, pl.lit(True))
-    )
+    build = partial(_build_event_list, work, ALL_TIME.start_us, pl.lit(ALL_TIME.start_us))
+    return work.store.memoize(("events", work.data_range), build)
 
 
 def _intervals_in(store: Store, table: Table, month: Span) -> pl.DataFrame:
@@ -140,84 +146,53 @@ def _intervals_of(events: pl.DataFrame) -> pl.DataFrame:
 _NO_INTERVALS = _intervals_of(EVENTS.empty())
 
 
-def _hulls(*parts: pl.DataFrame) -> pl.DataFrame:
-    """Return for each turbine the one interval that holds all of its intervals in `parts`."""
-    rows = pl.concat(each.select("turbine", _FIRST, _LAST) for each in parts)
-    return rows.group_by("turbine").agg(_FIRST.min(), _LAST.max())
+def _earliest(*parts: pl.DataFrame) -> pl.DataFrame:
+    """Return for each turbine the earliest `first_us` of its rows in `parts`, as `since_us`."""
+    rows = pl.concat(each.select("turbine", _FIRST) for each in parts)
+    return rows.group_by("turbine").agg(_FIRST.min(), since_us=_FIRST.min())
 
 
-def _widen_hulls(hulls: pl.DataFrame, intervals: pl.DataFrame) -> pl.DataFrame:
-    """Return the hulls widened until no event lies partly outside.
-
-    That may take several turns, as a work order can have other events within it.
-    """
-    while True:
-        ends = hulls.rename({"first_us": "since_us", "last_us": "until_us"})
-        since, until = pl.col("since_us"), pl.col("until_us")
-        touched = intervals.join(ends, on="turbine").filter(since <= _LAST, until >= _FIRST)
-        outside = touched.filter((since > _FIRST) | (until < _LAST))
-        if outside.is_empty():
-            return hulls
-        hulls = _hulls(hulls, outside)
-
-
-def _to_rebuild(work: StepContext, span: Span) -> pl.DataFrame:
-    """Return for each turbine the interval to rebuild, which begins and ends between two events."""
+def _quiet_moments(work: StepContext, changed_us: int) -> pl.DataFrame:
+    """Return each turbine's last moment between two events that a change can't reach."""
     stored = _of_each_month(work.store, EVENTS, _intervals_in)
-    intervals = stack_rows(stored or [_NO_INTERVALS])
-    if span.end_us < ALL_TIME.end_us:  # no alarm has changed, only what some stops cost
-        first_us, last_us = intervals["first_us"].to_numpy(), intervals["last_us"].to_numpy()
-        touched = rows_where(intervals, (span.end_us > first_us) & (span.start_us <= last_us))
-        return _widen_hulls(_hulls(touched), intervals) if touched.height else touched
-    hulls = pl.DataFrame({"turbine": work.farm.layout.turbines}).with_columns(
-        first_us=pl.lit(span.start_us, COUNT), last_us=pl.lit(OPEN_US, COUNT)
-    )
+    intervals, since = stack_rows(stored or [_NO_INTERVALS]), pl.col("since_us")
+    turbines = pl.DataFrame({"turbine": work.farm.layout.turbines})
+    moments = _earliest(turbines.with_columns(first_us=pl.lit(changed_us - LOOK_BACK_US, COUNT)))
     merge_gap_us = gap_us(work.farm.config.events.merge_gap_min)
-    for near, gap in ((pl.lit(True), merge_gap_us), (pl.col("has_actions"), JOB_GAP_US)):
-        events = intervals.filter(near).join(hulls.select("turbine", since_us=_FIRST), on="turbine")
-        hulls = _hulls(hulls, events.filter(pl.col("since_us") - gap <= _LAST))
-    return _widen_hulls(hulls, intervals)
+    new_actions = work.store.read(MAINTENANCE, Span(changed_us, ALL_TIME.end_us))
+    may_go_on = pl.col("has_actions") & pl.col("turbine").is_in(new_actions["turbine"].implode())
+    reach_us = pl.when(may_go_on).then(max(JOB_GAP_US, merge_gap_us)).otherwise(merge_gap_us)
+    # It may take several turns, as a work order can have other events within it.
+    while True:
+        events = intervals.join(moments.select("turbine", since), on="turbine")
+        if (cut := events.filter(since - reach_us <= _LAST, since > _FIRST)).is_empty():
+            return moments
+        moments, reach_us = _earliest(moments, cut), pl.lit(0)
 
 
 def _rebuild(work: StepContext, span: Span) -> None:
-    inside = pl.lit(True)
+    own_us = pl.lit(ALL_TIME.start_us)
     if span == ALL_TIME:
         found = list_events(work)
-    elif (hulls := _to_rebuild(work, span)).height:
-        first, last = (
-            pl.col("turbine").replace_strict(hulls["turbine"], hulls[name], default=None)
-            for name in ("first_us", "last_us")
-        )
-        inside = pl.col("time").to_physical().is_between(first, last).fill_null(False)
-        first_us, last_us = hulls.select(_FIRST.min(), _LAST.max()).row(0)
-        now_us = max(_logged_span(work.store).end_us, work.data_range.end_us)
-        span = Span(first_us, min(last_us, now_us) + 1)
-        found = _build_event_list(work, span, inside)
     else:
-        return
+        moments = _quiet_moments(work, span.start_us)
+        own_us = pl.col("turbine").replace_strict(*moments["turbine", "since_us"], default=OPEN_US)
+        span = onwards(Span(min(moments["since_us"]), span.end_us))
+        found = _build_event_list(work, span.start_us, own_us)
     # The events come last: after a crash, the next attempt must find the same intervals.
     for table, rows in (
         (EVENT_DAMAGE, found.damage),
         (STOPS, found.stops),
         (EVENTS, found.events),
     ):
-        kept = table.empty() if span == ALL_TIME else work.store.read(table, span).filter(~inside)
-        work.store.replace(table, span, pl.concat([kept, rows]))
-
-
-def _affected_by_power(span: Span) -> Span:
-    """Return the span whose lost energy can rest on readings in `span`, by a power curve."""
-    return Span(span.start_us, span.whole_days().end_us + losses.CURVE_DAYS * DAY_US)
+        stored = table.empty() if span == ALL_TIME else work.store.read(table, span)
+        work.store.replace(table, span, pl.concat([stored.filter(own_us > _TIME_US), rows]))
 
 
 LIST_EVENTS = Step(
     "events",
-    reads={
-        **dict.fromkeys(_LOGS, onwards),
-        **dict.fromkeys((SCADA, WINDOWS), _affected_by_power),
-        LEDGER: lambda x: x,
-    },
+    reads=dict.fromkeys((*_LOGS, WINDOWS, LEDGER), onwards),
     writes=(EVENTS, STOPS, EVENT_DAMAGE),
-    settings=("layout", "turbine", "indicators", "alarm_codes", "events", "event rules"),
+    settings=("layout", "indicators", "alarm_codes", "events", "event rules"),
     compute=_rebuild,
 )

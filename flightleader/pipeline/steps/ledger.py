@@ -30,7 +30,9 @@ from flightleader.pipeline.step import Step, StepContext
 from flightleader.pipeline.steps.day_so_far import affected_day, over_whole_days
 from flightleader.store.base import Store
 from flightleader.store.fingerprints import OF_WINDOWS
+from flightleader.store.withdrawals import in_use
 from flightleader.wind.grid import Grid, Observations, codes_of
+from flightleader.wind.load_cases import NO_DATA, WITHDRAWN
 
 _LONGEST_YEARS = 50
 _REPORTED_IN = (SCADA, FAST_SCADA, LOADS)
@@ -101,12 +103,25 @@ def _stored_sums(work: StepContext, earlier: _Sums | None, span: Span) -> _Sums:
     return _sums_of(work, earlier, work.store.read(LEDGER, span))
 
 
+def _name_withdrawals(windows: pl.DataFrame, withdrawn: pl.DataFrame) -> pl.DataFrame:
+    """Return the windows with each gap that a withdrawal has left called that, and not silence."""
+    if withdrawn.is_empty():
+        return windows
+    marked = withdrawn.with_columns(is_withdrawn=True)
+    rows = windows.join(marked, on=WINDOWS.key, how="left", maintain_order="left")
+    is_gap = pl.col("is_withdrawn") & (pl.col("unknown_reason") == NO_DATA)
+    return rows.with_columns(
+        pl.when(is_gap).then(pl.lit(WITHDRAWN)).otherwise(name).alias(name)
+        for name in ("unknown_reason", "flags")
+    ).drop("is_withdrawn")
+
+
 def _score(work: StepContext, span: Span) -> None:
     farm, store, indicators = work.farm, work.store, work.farm.config.indicators
     windows, ledger, inside = WINDOWS.empty(), LEDGER.empty(), span.within(work.data_range)
     if not inside.is_empty:
         scored = score_windows(farm, read_observations(store, inside), inside, work.bundle)
-        windows = scored.windows
+        windows = _name_withdrawals(scored.windows, in_use(store).withdrawn(SCADA, inside))
         ledger = since_starts(scored.ledger, late_starts(farm, work.data_range))
     store.replace(WINDOWS, span, windows)
     store.replace(LEDGER, span, ledger)

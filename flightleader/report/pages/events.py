@@ -6,7 +6,7 @@ from flightleader.core.clock import HOUR_US
 from flightleader.core.diagnostics import worst_first
 from flightleader.report.data import ReportData
 from flightleader.report.shell import Page
-from flightleader.views.records import event_list
+from flightleader.views.records import event_list, listed_rows
 
 _SHOWN = 100
 _LONGEST = 15
@@ -24,14 +24,20 @@ def _summary(rows: pl.DataFrame, by: str) -> list[dict[str, object]]:
 
 
 def page(data: ReportData) -> Page | None:
-    """Return the Events tab, or None if nothing is logged."""
+    """Return the Events tab, or None if nothing is logged and SCADA shows no stop."""
     listed = event_list(data.results.farm, data.results.store)
-    if not listed.logged.end_us:
+    if not listed.has_log and listed.events.is_empty():
         return None
-    events = listed.events
+    events = listed_rows(listed, data.results.store).rename({"start": "time"})
+    events = events.with_columns(codes=pl.col("trigger_codes").list.join(" "))
     hours = (pl.col("end") - pl.col("time")).dt.total_microseconds() / HOUR_US
     still_open = events.filter(pl.col("end").is_null())
     content = {
+        "indicators": [
+            x for x in data.results.farm.config.indicators if events[f"share_{x}"].count()
+        ]
+        if events.height
+        else [],
         "count": events.height,
         "downtime_h": events["downtime_h"].sum(),
         "diagnostics": worst_first(listed.diagnostics(data.results.farm)),

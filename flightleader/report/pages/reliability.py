@@ -1,4 +1,4 @@
-"""How available the turbines were, what failed, and what repairs took."""
+"""How available the turbines were, what they lost, what failed, and what repairs took."""
 
 from typing import Any
 
@@ -6,14 +6,20 @@ import polars as pl
 
 from flightleader.core.diagnostics import worst_first
 from flightleader.core.tables.reliability import CATEGORIES, RUNNING
+from flightleader.maintenance.energy import LOSSES, losses
 from flightleader.maintenance.reliability.availability import availability
-from flightleader.maintenance.reliability.failures import ALL, cusum, find_change, rates_by
+from flightleader.maintenance.reliability.failures import (
+    ALL,
+    cusum,
+    find_change,
+    rates_by,
+    with_unexplained,
+)
 from flightleader.maintenance.reliability.logistics import logistics
-from flightleader.maintenance.reliability.record import ReliabilityRecord, record_of
+from flightleader.maintenance.reliability.record import ReliabilityRecord, record_of, watched_span
 from flightleader.report.data import ReportData
 from flightleader.report.figures import BLUE, GREY, Figure, Trace, axis, figure, plain, round_values
 from flightleader.report.shell import Page
-from flightleader.views.performance import performance_days
 from flightleader.views.records import energy_within, event_list
 
 _MOST_SYSTEMS = 5
@@ -58,25 +64,32 @@ def _cusums(
 
 
 def page(data: ReportData) -> Page | None:
-    """Return the Reliability tab, or None if the logs cover no time."""
+    """Return the Reliability tab, or None if no turbine was watched."""
     farm, store = data.results.farm, data.results.store
-    record = record_of(farm, event_list(farm, store))
+    listed = event_list(farm, store)
+    record, watched = record_of(farm, listed), record_of(farm, listed, cover=watched_span)
     if record.periods.is_empty():
         return None
     failures, days, settings = record.failures, record.days, farm.config.reliability
-    energy = energy_within(farm, store, record.span)
+    energy = energy_within(farm, store, listed, watched.span)
     groups = ("system", "component", "turbine")
-    rates = {by: rates_by(by, failures, days, settings).to_dicts() for by in groups}
+    rates = {
+        by: with_unexplained(
+            rates_by(by, failures, days, settings), record.events, listed.has_log
+        ).to_dicts()
+        for by in groups
+    }
     change = find_change(failures, days)
     systems = [row["system"] for row in rates["system"][1:] if row["failures"]]
     content = {
-        "span": record.span,
-        "diagnostics": worst_first(record.diagnostics()),
+        "span": watched.span,
+        "has_log": listed.has_log,
+        "losses": losses(energy, pl.col("turbine")).to_dicts() if energy["metered_h"].sum() else [],
+        "loss_names": LOSSES,
+        "diagnostics": worst_first([*record.diagnostics(), *listed.disagreements()]),
         "settings": settings,
-        "fleet": availability(performance_days(record, store), energy, [pl.lit(ALL)]).row(
-            0, named=True
-        ),
-        "turbines": availability(days, energy, [pl.col("turbine")]).to_dicts(),
+        "fleet": availability(watched.days, energy, [pl.lit(ALL)]).row(0, named=True),
+        "turbines": availability(watched.days, energy, [pl.col("turbine")]).to_dicts(),
         "categories": CATEGORIES,
         "running": RUNNING,
         "rates": rates,

@@ -19,8 +19,8 @@ class _OldState(Struct):
     importing: str = ""  # the second release's mark on an import that was under way
 
 
-def migrate_store(farm: Farm, draft: Store) -> bool:
-    """Convert the draft of an outdated store, and return whether its results must be made again.
+def migrate_store(farm: Farm, draft: Store) -> None:
+    """Convert the draft of an outdated store. Its results are left to be made again.
 
     The commit of that draft gives the store its manifest.
     """
@@ -31,7 +31,6 @@ def migrate_store(farm: Farm, draft: Store) -> bool:
         state = ledger_state.LedgerState(
             data_range=state.data_range, model_version=state.model_version
         )
-        state = state.distrusted()
     if old.importing:
         message = (
             "An import into this store was cut short, so it holds only a part of the history. "
@@ -39,9 +38,8 @@ def migrate_store(farm: Farm, draft: Store) -> bool:
         )
         note_loss(draft, "import", Loss(message=message, ends_with_import=True))
     first_records.convert_records(farm, draft)
-    ledger_state.write_state(draft, state)
+    ledger_state.write_state(draft, state.distrusted())
     write_since(draft, now_us(), state.data_range.end_us)
-    return old.format_version == 1
 
 
 def migrate_imported(farm: Farm, draft: Store, archive: ArchiveManifest) -> None:

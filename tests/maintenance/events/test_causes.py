@@ -79,7 +79,8 @@ def test_time_goes_to_the_category_with_priority(site):
 
 def test_running_time_is_full_partial_or_without_information(site):
     minutes = (f"{hour}:{tens}0" for hour in (10, 11, 13) for tens in range(6))
-    scada = log(*(f"T1,@{at},900,8" for at in minutes), header="turbine,time,power,wind_speed\n")
+    frames = (f"T1,@{at},{900 * (n > 1)},{8 + n % 2 / 100}" for n, at in enumerate(minutes))
+    scada = log(*frames, header="turbine,time,power,wind_speed\n")
     alarms = log("T1,101,@10:05,@10:20", "T1,910,@11:00,@11:30", "T1,700,@12:00,@12:15")
     config = {"turbine": {"rotor_diameter_m": 90, "rated_power_kw": 2000}}
     assert (

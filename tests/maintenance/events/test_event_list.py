@@ -149,8 +149,12 @@ def test_unknown_codes_are_listed(site):
     alarms = log("T1,55,@10:00,@11:00", "T2,55,@10:00,@11:00")
     outcome = site.write(alarms=alarms).call("--json")
     assert Code.UNKNOWN_ALARM_CODES in outcome.codes
-    assert "count as stops: '55'" in outcome.err
-    assert fields(outcome.json, "category") == [("unknown",)] * 2
+    assert "which are no failures: '55'" in outcome.err
+    assert fields(outcome.json, "category", "type") == [("unknown", "unexplained")] * 2
+    whole = site.call("--json", command="reliability").json[0]
+    assert (whole["failures"], whole["unexplained_stops"]) == (0, 2)
+    site.write(alarms=alarms, config={"events": {"unknown_codes": "fault"}})
+    assert fields(site.events(), "category", "type") == [("fault", "reset")] * 2
     assert site.write(alarms=alarms, config={"events": {"unknown_codes": "ignore"}}).events() == []
     assert fields(site.events("--unknown-codes"), "code", "alarms") == [("55", 2)]
 
@@ -203,13 +207,16 @@ def test_lost_energy_comes_from_neighbours_or_the_power_curve(site):
                 (turbine, time.day, time.hour) == ("T1", 1, 10),
                 (time.day, time.hour) == (1, 14),
             )
-            power_kw = 0 if alone or both else 600 if time.day == 29 else 900
-            scada.append(f"{time.isoformat()},{turbine},{power_kw},8\n")
-    alarms = log("T1,101,@10:05,@10:50", "T1,700,@14:00,@15:00", "T1,101,@23:00,2024-03-02 05:00")
+            power_kw = 0 if alone or both else 900 if (time.day, time.hour) == (1, 10) else 600
+            scada.append(f"{time.isoformat()},{turbine},{power_kw},{8 + window % 2 / 1e4}\n")
+    alarms = log(
+        "T1,101,@10:00,@11:00", "T1,700,@14:00,@15:00", "T1,101,2024-03-02 00:00,2024-03-02 05:00"
+    )
     turbine = {"rotor_diameter_m": 90, "rated_power_kw": 2000}
     site.write(alarms=alarms, scada="".join(scada), config={"turbine": turbine})
     assert site.call(command="run").status == 0
-    assert fields(site.events(), "lost_energy_kwh") == [(675,), (600,), (None,)]
+    lost_kwh = [event["lost_energy_kwh"] for event in site.events("--turbine", "T1")]
+    assert lost_kwh == [900, pytest.approx(600, abs=0.1), None]
 
 
 def test_an_emergency_category_of_the_log_sets_the_load_case(site):

@@ -6,11 +6,10 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from benchmarks.health import SETTINGS, judged, observations, trial
+from benchmarks.health import SETTINGS, day_means, judged, observations, trial
 from flightleader.core.settings.health import AMBIENT, HealthSettings, HealthSignal
 from flightleader.demo.temperatures import BEARING
-from flightleader.maintenance.health.day_means import signal_days
-from flightleader.maintenance.health.status import UNKNOWN, assess
+from flightleader.maintenance.health.status import UNKNOWN, assess, colour_history
 
 DAY = (pl.col("time") - pl.col("time").min()).dt.total_days()
 
@@ -21,7 +20,7 @@ def farm():
 
 
 def means(signals, scada, settings=SETTINGS):
-    return signal_days(signals, scada, settings, None)
+    return day_means(signals, scada, settings)
 
 
 def changed(signals, value):
@@ -70,6 +69,49 @@ def test_a_renewed_part_starts_a_new_reference(farm):
     row = judged(means(changed(farm[0], pl.col("value") + 8), farm[1]), renewed).status[0]
     assert row["status"].item() == UNKNOWN
     assert "of the 60 reference days" in row["note"].item()
+
+
+def test_the_colours_of_a_renewed_part_stay_in_the_history(farm):
+    renewed = watching(renewed={"T0": (farm[0]["time"].min() + timedelta(115)).date()})
+    found = judged(means(changed(farm[0], pl.col("value") + 8), farm[1]), renewed)
+    assert colour_history(found.days).select("turbine", "status").rows()[-1] == ("T0", "red")
+
+
+def with_heat(days, degrees):
+    return days.with_columns(pl.col("value") + degrees * (pl.col("turbine") == "T0"))
+
+
+@pytest.mark.parametrize(("load_mw", "status"), [(0.2, "red"), (2.5, "green")])
+def test_only_load_that_would_show_a_fault_clears_it(farm, load_mw, status):
+    days = means(*farm)
+    loaded = days.with_columns(power_mw=pl.when(DAY < 115).then(2.5).otherwise(load_mw))
+    days = with_heat(days, 9 * DAY.is_between(90, 114)).with_columns(
+        power_mw=pl.when(DAY < 80).then("power_mw").otherwise(loaded["power_mw"])
+    )
+    row = judged(days, SETTINGS).status.row(0, named=True)
+    assert row["status"] == status
+    assert ("too little load" if status == "red" else "has been red") in row["note"]
+
+
+@pytest.mark.parametrize(
+    ("degrees", "status", "note"),
+    [
+        (pl.lit(14), "red", "from the first day"),
+        (14 * (DAY < 70), "green", "its reference begins on"),
+        (9 * (DAY > 30), "red", "leaves out days"),
+    ],
+    ids=["always", "mended", "within the reference"],
+)
+def test_a_reference_is_checked_against_the_fleet(farm, degrees, status, note):
+    found = judged(with_heat(means(*farm), degrees), SETTINGS).status
+    assert found["status"].to_list() == [status] + ["green"] * 5
+    assert note in found["note"][0]
+
+
+def test_with_few_turbines_left_the_own_past_is_used(farm):
+    days = with_heat(means(*farm), 8 * (DAY >= 75))
+    days = days.filter(DAY < 90, (DAY < 68) | pl.col("turbine").is_in(["T0", "T1"]))
+    assert judged(days, SETTINGS).status["status"][:2].to_list() == ["red", "green"]
 
 
 def test_a_falling_signal(farm):
