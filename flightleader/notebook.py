@@ -245,8 +245,8 @@ class Farm:
     ) -> pl.DataFrame:
         """Return the stops and visits, or else their `actions` or the farm's `unknown_codes`.
 
-        >>> farm.events().select("turbine", "system", "downtime_h").rows()
-        [('B', 'pitch', 1.5)]
+        >>> farm.events(system="pitch").select("turbine", "type").rows()
+        [('B', 'reset')]
         """
         with self._reading(of_logs=True) as opened:
             found = events_view(

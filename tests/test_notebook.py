@@ -29,16 +29,12 @@ def test_the_docstrings_examples_in_their_order():
         Scenario(rows=1, columns=2, days=8, raw_hours=0, faults=False, leaders=("T01",))
     )
     names = pl.col("turbine").replace({"T01": "A", "T02": "B"})
-    alarm = {
-        "turbine": "B",
-        "code": "101",
-        "start": "2025-01-20T08:00Z",
-        "end": "2025-01-20T09:30Z",
-    }
+    alarm = simulated.alarms.filter(turbine="T02").head(1)
+    alarm = alarm.select("end", start="time", turbine=pl.lit("B"), code=pl.lit("101"))
     shared = {
         "scada": simulated.scada.with_columns(names),
         "dels": simulated.dels.select("time", names, "tower_fa"),
-        "alarms": pl.DataFrame([alarm]),
+        "alarms": alarm,
     }
     examples = sorted(doctest.DocTestFinder().find(notebook), key=lambda test: test.lineno or 0)
     runner = doctest.DocTestRunner()
@@ -127,7 +123,7 @@ def test_results_that_are_empty_or_of_other_kinds(owner, tmp_path):
 def test_a_warning_carries_its_diagnostic(owner):
     with pytest.warns(flightleader.DiagnosticWarning) as given:
         owner[0].ranking()
-    assert given[0].message.diagnostic.code == "simulated_farm"
+    assert given.pop(flightleader.DiagnosticWarning).message.diagnostic.code == "simulated_farm"
 
 
 @pytest.mark.parametrize(

@@ -84,12 +84,12 @@ class Timeline:
 
         An alarm is doubted only if the turbine ran throughout a window that it covers. It then ends
         where the turbine ran on for more than a brief while. If it was raised as the turbine ran,
-        it begins with the stop that follows soon, or else it stopped nothing.
+        it begins with the stop that follows soon, or else `holds` is false.
         """
         is_lasting = (UNTIL - START > BRIEF_US) | (self.end_us == UNTIL)
         pairs = overlaps(alarms, self.spells.filter(is_lasting, state=_RAN))
         if (pairs := pairs.filter(shares_a_window().any().over("row"))).is_empty():
-            return alarms, alarms.clear()
+            return alarms.with_columns(holds=True), alarms.clear()
         ran_from, ran_until = pl.col("other_start"), pl.col("other_until")
         edges = pairs.group_by("row").agg(
             stopped=ran_until.filter(ran_from <= START).first(),
@@ -98,10 +98,16 @@ class Timeline:
         rows = alarms.with_columns(row=pl.int_range(pl.len()))
         rows, stopped = rows.join(edges, "row", "left", maintain_order="left"), pl.col("stopped")
         latest_us = pl.min_horizontal(START + BRIEF_US, UNTIL - 1, self.end_us - 1)
-        held = rows.filter((stopped <= latest_us).fill_null(True)).with_columns(
-            start=pl.coalesce(stopped, START), until=pl.coalesce("restarted", UNTIL)
+        holds = (stopped <= latest_us).fill_null(True)
+        # What is known to be a stopping alarm, and has ended, still belongs in the event list.
+        listed = rows.filter(holds | ((UNTIL < OPEN_US) & (pl.col("category") != UNKNOWN)))
+        listed = listed.select(
+            pl.col(alarms.columns).exclude("start", "until"),
+            start=pl.when(holds).then(pl.coalesce(stopped, START)).otherwise(START),
+            until=pl.when(holds).then(pl.coalesce("restarted", UNTIL)).otherwise(START),
+            holds=holds,
         )
-        return held.select(alarms.columns), alarms[edges["row"].sort()]
+        return listed, alarms[edges["row"].sort()]
 
     def without_running(self, stops: pl.DataFrame) -> pl.DataFrame:
         """Return the stops without the spells in which their turbines ran for a whole window."""

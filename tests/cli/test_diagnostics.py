@@ -30,7 +30,8 @@ def arguments(trained, tmp_path_factory, coarse_fits):
 @pytest.mark.parametrize("command", ["quality", "curtailment"])
 def test_an_answer_that_needs_no_model_says_nothing_of_it(cli, arguments, command):
     outcome = cli(command, *arguments)
-    assert (outcome.status, outcome.codes) == (0, OF_THE_RECORD)
+    codes = [code for code in outcome.codes if code != Code.ENERGY_LEFT_OUT]
+    assert (outcome.status, codes) == (0, OF_THE_RECORD)
 
 
 def test_the_site_has_diagnostics_of_its_wind_and_none_of_the_loads(cli, arguments):

@@ -89,7 +89,7 @@ def test_periods_without_events_or_records(ask, command):
     assert Code.PERIOD_SHORTENED in earlier.codes
     assert "Only 2024-01-01" in earlier.err
     beyond = ask(command, "--from", "2030-01-01")
-    assert (beyond.status, "The log covers" in beyond.err) == (2, True)
+    assert (beyond.status, "The record covers" in beyond.err) == (2, True)
 
 
 def test_a_misspelt_system_is_not_a_rate_of_zero(ask):

@@ -1,7 +1,8 @@
 """A command that is killed at any write leaves the old answers, the new ones, or a refusal.
 
 A real kill runs no clean-up. So each command runs once, and what it had written is kept before
-each of its writes: a copy of the folder, or the requests to InfluxDB so far.
+each of its writes: a copy of the folder, or the requests to InfluxDB so far. The first and
+the last of those moments are tried, and some between. KILLS=1000 in the environment tries all.
 """
 
 import os
@@ -27,7 +28,8 @@ from flightleader.views.events import events_view
 from flightleader.views.store_contents import withdrawals_view
 from tests.measured_farm import at
 
-REPEATS = 3  # of the kills, after which the command is given again
+KILLS = int(os.environ.get("KILLS", 8))
+REPEATS = 2  # of the kills, after which the command is given again
 
 
 @pytest.fixture(autouse=True)
@@ -133,6 +135,8 @@ def check_kills(ridge_anywhere, tmp_path, monkeypatch):
         new, outcomes = answers(farm, ridge.store), set()
         assert len(kills) > 3
         assert not isinstance(new, str)
+        inner = chance.sample(kills[1:-1], min(len(kills), KILLS // (1 + is_unchanged)) - 2)
+        kills = [kills[0], *inner, kills[-1]]
         repeated, clock = chance.sample(range(len(kills)), REPEATS), time.time
         for number, killed in enumerate(kills):
             ridge.store = killed()

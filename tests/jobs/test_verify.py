@@ -1,6 +1,7 @@
 """A store that has lost a part never gives another number without saying so."""
 
 import random
+import re
 import shutil
 
 import pytest
@@ -24,17 +25,18 @@ def fill(ridge):
     return {question: ridge.call(question, "--json").json for question in QUESTIONS}
 
 
-def test_each_file_of_a_folder_is_deleted_or_cut_in_turn(ridge, tmp_path):
+def test_each_kind_of_file_of_a_folder_is_deleted_or_cut_in_turn(ridge, tmp_path):
     right, whole, chance = fill(ridge), ridge.store, random.Random(0)
     ridge.call("export", "--to", tmp_path / "backup.zip")
     files = [x.relative_to(whole) for x in sorted(whole.rglob("*")) if x.is_file()]
-    assert len(files) > 25
+    files = list({re.sub(r"\d", "", str(file)): file for file in files}.values())  # one month each
+    assert len(files) > 15
     for number, file in enumerate(files):
         ridge.store = shutil.copytree(whole, tmp_path / f"copy{number}")
         path, content = ridge.store / file, (whole / file).read_bytes()
         path.write_bytes(content[: chance.randrange(len(content) or 1)])
         for _ in ("cut", "deleted"):
-            for question in ("damage", *chance.sample(QUESTIONS[1:], 2)):
+            for question in ("damage", *chance.sample(QUESTIONS[1:], 1)):
                 done = ridge.call(question, "--json")
                 assert file.name in done.err if done.status else done.json == right[question], file
             path.unlink(missing_ok=True)

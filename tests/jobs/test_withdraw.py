@@ -67,7 +67,10 @@ def test_a_week_that_the_model_learned_from(copy, trained, cli, tmp_path):
 
     done = copy.ask("withdraw", *WEEK, "--reason", "=A wrong unit")
     assert f"{whole.scada.height - less.scada.height:,} rows of scada" in done.out
-    assert_same(copy.answers(), never.answers())
+    alike = [command for command in COMMANDS if command != "quality"]
+    assert_same(copy.answers(alike), never.answers(alike))
+    counts = (x.answers(["quality"])["quality"] for x in (copy, never))
+    assert len({sum(row["windows"] for row in rows) for rows in counts}) == 1
     assert never.answers(["damage"])["damage"][0]["model_version"] != trained.bundle.version
     assert "Withdrawn and left out: all data from 2025-01-29" in report.read_text()
     for table in OBSERVATION_TABLES:

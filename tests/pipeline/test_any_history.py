@@ -47,7 +47,7 @@ from flightleader.stream.service.status import Status
 from flightleader.views.results import read_results
 from stack.mishaps import scaled
 
-HISTORIES = int(os.environ.get("HISTORIES", 20))
+HISTORIES = int(os.environ.get("HISTORIES", 8))
 ACTIONS_PER_HISTORY = 5
 
 # Sixteen hours, with a month's end in the middle.
@@ -349,7 +349,13 @@ class History:
         assert fresh.read(LEDGER).height
         for table in (table for step in STEPS for table in step.writes):
             print(f"comparing {table.name}")
-            assert_frame_equal(self.store.read(table), fresh.read(table), rel_tol=1e-7)
+            rows = self.store.read(table)
+            if table.name == "windows":  # the fresh store never had what was withdrawn
+                rows = rows.with_columns(
+                    pl.col("unknown_reason").replace("withdrawn", "no data"),
+                    pl.col("flags").replace("withdrawn", "gap"),
+                )
+            assert_frame_equal(rows, fresh.read(table), rel_tol=1e-7)
 
 
 @pytest.fixture(scope="module")

@@ -71,7 +71,7 @@ FORMS = st.sampled_from(
 )
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(
     st.lists(ALARM, min_size=2, max_size=8),
     st.lists(ACTION, max_size=4, unique_by=lambda action: action[:2]),

@@ -95,7 +95,7 @@ def test_its_unfinished_import_is_told_until_it_is_repeated(ask, cli, tmp_path):
 
 def test_a_store_without_indicators_opens_and_the_next_run_ranks_it(ask):
     assert len(ask("ledger", "bare", "bare").json) == 3 * 144
-    assert ask("damage", "bare", "bare").json == []
+    assert {row["rank"] for row in ask("damage", "bare", "bare").json} == {None}
     rows = ask("run", "bare", "bare").json
     assert [(row["basis"], row["windows"]) for row in rows] == [("generic", 144)] * 6
 

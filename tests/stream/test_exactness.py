@@ -4,34 +4,29 @@ import random
 
 import pytest
 
+from benchmarks.chaos import stream
 from flightleader.store.model_registry import promote
 from stack import mishaps
 from stack.rig import Rig, assert_same_results
 
-# These need a server of their own. The outage of the store is in test_worker.py.
-STOP_A_SERVER = (mishaps.broker_restart, mishaps.store_outage)
-
-
-@pytest.fixture
-def assert_exact(influx, trained, case, tmp_path):
-    def stream(kafka, mishap):
-        with Rig(kafka, influx, [case.farm_file], tmp_path, poll_s=0.5) as rig:
-            store = rig.store("demo")
-            promote(store, trained.bundle)
-            rig.start_worker()
-            mishap(rig, case.messages, random.Random(0))
-            rig.drain(store)
-            assert_same_results(store, case.expected)
-
-    return stream
+# Each worker's start costs seconds, so the mishaps come in threes, as in `benchmarks.chaos`.
+WITH_OWN_BROKER = (mishaps.broker_restart, mishaps.sent_twice, mishaps.late_alarms)
+# The outage of the store is in test_worker.py.
+OTHERS = [x for x in mishaps.MISHAPS if x not in (*WITH_OWN_BROKER, mishaps.store_outage)]
 
 
 @pytest.mark.parametrize(
-    "mishap", [mishaps.nothing, *(each for each in mishaps.MISHAPS if each not in STOP_A_SERVER)]
+    ("broker", "chosen"),
+    [("own_kafka", WITH_OWN_BROKER), *(("kafka", OTHERS[first::4]) for first in range(4))],
+    ids=lambda given: given if isinstance(given, str) else "+".join(x.__name__ for x in given),
 )
-def test_the_ledger_equals_that_of_run(kafka, assert_exact, mishap):
-    assert_exact(kafka, mishap)
-
-
-def test_the_ledger_equals_that_of_run_after_a_brokers_restart(own_kafka, assert_exact):
-    assert_exact(own_kafka, mishaps.broker_restart)
+@pytest.mark.stack
+def test_the_ledger_equals_that_of_run(broker, chosen, request, influx, trained, case, tmp_path):
+    kafka = request.getfixturevalue(broker)
+    with Rig(kafka, influx, [case.farm_file], tmp_path, poll_s=0.5) as rig:
+        store = rig.store("demo")
+        promote(store, trained.bundle)
+        rig.start_worker()
+        stream(rig, case.messages, chosen, random.Random(0))
+        rig.drain(store)
+        assert_same_results(store, case.expected)

@@ -70,6 +70,7 @@ def members_of(
     times = {"start": pl.col("time").to_physical(), "until": pl.col("end").to_physical()}
     logged = alarms.select(
         *("turbine", "code", "category", "message", "system", "component", "start", "until"),
+        "holds",
         raised_us=times["start"],
     )
     from_stops = pl.concat([logged, unlogged], how="diagonal").with_columns(
@@ -91,10 +92,11 @@ def members_of(
     reached = UNTIL.cum_max().shift().over("turbine")
     opens = (START - reached > gap_us(merge_gap_min)).fill_null(True)
     members = members.with_columns(chain=opens.cum_sum())
+    holds = pl.col("holds").fill_null(True)
     if actions.is_empty():
-        return members.with_columns(event="chain", stops=True)
+        return members.with_columns(event="chain", stops=holds)
     is_unlogged = pl.col("action_row").is_in(_unlogged_visits(members).implode())
-    return members.with_columns(event=_join_by_job(members), stops=is_unlogged.fill_null(True))
+    return members.with_columns(event=_join_by_job(members), stops=is_unlogged.fill_null(holds))
 
 
 def _by_priority(held: pl.DataFrame) -> pl.DataFrame:

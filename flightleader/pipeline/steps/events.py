@@ -152,10 +152,18 @@ def _earliest(*parts: pl.DataFrame) -> pl.DataFrame:
     return rows.group_by("turbine").agg(_FIRST.min(), since_us=_FIRST.min())
 
 
-def _quiet_moments(work: StepContext, changed_us: int) -> pl.DataFrame:
+def _is_uneventful(work: StepContext, intervals: pl.DataFrame, changed_us: int) -> bool:
+    """Return whether nothing has stopped or been logged since a change, or within its reach."""
+    span = onwards(Span(changed_us - LOOK_BACK_US, changed_us))
+    if (intervals["last_us"] >= span.start_us).any():
+        return False
+    causes = work.store.read(WINDOWS, span.within(work.data_range), ["standstill"])["standstill"]
+    return (causes == "calm").all() and all(work.store.read(x, span).is_empty() for x in _LOGS)
+
+
+def _quiet_moments(work: StepContext, intervals: pl.DataFrame, changed_us: int) -> pl.DataFrame:
     """Return each turbine's last moment between two events that a change can't reach."""
-    stored = _of_each_month(work.store, EVENTS, _intervals_in)
-    intervals, since = stack_rows(stored or [_NO_INTERVALS]), pl.col("since_us")
+    since = pl.col("since_us")
     turbines = pl.DataFrame({"turbine": work.farm.layout.turbines})
     moments = _earliest(turbines.with_columns(first_us=pl.lit(changed_us - LOOK_BACK_US, COUNT)))
     merge_gap_us = gap_us(work.farm.config.events.merge_gap_min)
@@ -175,7 +183,11 @@ def _rebuild(work: StepContext, span: Span) -> None:
     if span == ALL_TIME:
         found = list_events(work)
     else:
-        moments = _quiet_moments(work, span.start_us)
+        months = _of_each_month(work.store, EVENTS, _intervals_in)
+        intervals = stack_rows(months or [_NO_INTERVALS])
+        if _is_uneventful(work, intervals, span.start_us):
+            return
+        moments = _quiet_moments(work, intervals, span.start_us)
         own_us = pl.col("turbine").replace_strict(*moments["turbine", "since_us"], default=OPEN_US)
         span = onwards(Span(min(moments["since_us"]), span.end_us))
         found = _build_event_list(work, span.start_us, own_us)
