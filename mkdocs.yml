@@ -27,6 +27,7 @@ nav:
       - explanation/models.md
       - explanation/intervals.md
       - explanation/lifetime.md
+      - explanation/losses.md
       - explanation/events.md
       - explanation/reliability.md
       - explanation/health.md

@@ -262,7 +262,7 @@ events:
   back_to_normal: []
   # For a log of states: a row without an end lasts until the turbine's next that is no warning.
   state_changes: false
-  # Whether a code without a category stops the turbine. Either way it is warned of.
+  # A code without a category is a `stop` of unknown cause, a `fault`, or one to `ignore`.
   unknown_codes: stop
   # A fault that holds its turbine for longer is a repair, even if no sheet tells of a visit.
   longest_reset_h: 12

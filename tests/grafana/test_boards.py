@@ -120,7 +120,9 @@ def shown(influx, tmp_path_factory, coarse_fits):
     scenario = demo.Scenario(
         rows=2, columns=2, days=days, raw_hours=0, start=today - timedelta(days)
     )
-    farm_file = demo.write_farm(demo.simulate(scenario), folder)
+    simulated = demo.simulate(scenario)
+    is_lost = (pl.col("turbine") == "T03") & (pl.col("time") >= today - timedelta(hours=3))
+    farm_file = demo.write_farm(replace(simulated, scada=simulated.scada.filter(~is_lost)), folder)
     with (folder / "alarms.csv").open("a") as alarms:
         alarms.write(f"T03,stuck,{today - timedelta(hours=3):%FT%TZ},,Still standing\n")
     names = {"T01": LEADER, "T02": ODD, "T03": PADDED, "T04": SERIAL}
