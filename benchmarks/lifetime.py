@@ -30,6 +30,7 @@ def ten_years(seed: int) -> Scenario:
     plain = replace(scenario_of(seed), leaders=None, rows=2, columns=4, met_mast=False)
     return replace(
         plain,
+        start=plain.start.replace(year=plain.start.year - YEARS),  # data of the future is refused
         days=YEARS * DAYS_A_YEAR,
         leaders=plain.turbines[seed % 8 :][:1] if seed % 4 == 3 else None,
         yearly_wind_spread=YEARLY_WIND_SPREAD,

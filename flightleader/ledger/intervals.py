@@ -27,7 +27,8 @@ _WIDEST = 3.0  # as a standard deviation of a logarithm; keeps the bounds finite
 class Weights:
     """The factors from each sign of error in a model and its ledger to the error's true size.
 
-    `python -m benchmarks.calibration` finds the first three. The others are judgements.
+    The first three are fitted, and `python -m benchmarks.calibration` tests them. The others are
+    judgements.
     """
 
     scatter: float  # of single windows and stops

@@ -20,7 +20,7 @@ from flightleader.maintenance.events.visits import is_visit, job_keys, sum_actio
 from flightleader.maintenance.periods import OPEN_US
 from flightleader.maintenance.timeline import BRIEF_US, UNKNOWN, Timeline
 
-_UNLOGGED = "No alarm; SCADA shows the standstill"
+_UNLOGGED = "Seen in SCADA alone"
 
 
 @dataclass(frozen=True, eq=False)

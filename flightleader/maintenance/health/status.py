@@ -164,7 +164,7 @@ def _priorities(
 ) -> pl.DataFrame:
     indicators = {s.component: s.indicator for s in settings.signals.values() if s.indicator}
     urgency = pl.col("status").replace_strict({"red": 0, "yellow": 1, UNKNOWN: 2, "green": 3})
-    worst = status.sort(urgency, "red_on", "signal", nulls_last=True)
+    worst = status.sort(urgency, "red_on", -_LEVEL / pl.col("red"), "signal", nulls_last=True)
     worst = worst.unique(["component", "turbine"], keep="first").with_columns(
         indicator=pl.col("component").replace_strict(indicators, default=None, return_dtype=TEXT)
     )
