@@ -54,16 +54,21 @@ def _fit_power_curve(
     All arguments are by window and turbine. `free_m_s` is the wind there would be without wakes.
     """
     is_known = ~np.isnan(wind_m_s + power_kw)
-    if np.count_nonzero(is_known & unwaked) < _LEAST_WINDOWS:
+    seen = is_known & unwaked
+    speeds, powers = _binned(wind_m_s[seen], power_kw[seen])
+    if np.count_nonzero(seen) < _LEAST_WINDOWS or not speeds:
         return PowerCurve(*_binned(wind_m_s[is_known], power_kw[is_known]))
-    speeds, powers = _binned(wind_m_s[is_known & unwaked], power_kw[is_known & unwaked])
-    low_kw, high_kw = (share * max(powers, default=0) for share in _PART_LOAD)
-    waked = ~unwaked & (power_kw > low_kw) & (power_kw < high_kw) & (free_m_s > wind_m_s)
-    if np.count_nonzero(waked) < _LEAST_WINDOWS:
-        return PowerCurve(speeds, powers)
-    at_rotor_m_s = np.interp(power_kw[waked], np.maximum.accumulate(powers), speeds)
-    factor = (free_m_s[waked] - at_rotor_m_s).sum() / (free_m_s[waked] - wind_m_s[waked]).sum()
-    return PowerCurve(speeds, powers, round(float(np.clip(factor, *_WAKE_FACTORS)), 3))
+    low_kw, high_kw = (share * max(powers) for share in _PART_LOAD)
+    tells = (power_kw > max(low_kw, powers[0])) & (power_kw < high_kw) & (free_m_s > wind_m_s)
+    factor = 1.0
+    if np.count_nonzero(waked := tells & ~unwaked) >= _LEAST_WINDOWS:
+        at_rotor_m_s = np.interp(power_kw[waked], np.maximum.accumulate(powers), speeds)
+        ratio = (free_m_s[waked] - at_rotor_m_s).sum() / (free_m_s[waked] - wind_m_s[waked]).sum()
+        factor = round(float(np.clip(ratio, *_WAKE_FACTORS)), 3)
+    # In a short record, wakes bring lighter winds than any free turbine has met.
+    wind_m_s = np.where(unwaked, wind_m_s, free_m_s + factor * (wind_m_s - free_m_s))
+    seen |= is_known & (wind_m_s < speeds[0] - BIN_M_S / 2)
+    return PowerCurve(*_binned(wind_m_s[seen], power_kw[seen]), factor)
 
 
 def with_power_curves(

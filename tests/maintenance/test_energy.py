@@ -47,6 +47,16 @@ def test_each_loss_goes_to_its_own_cause(ask):
     assert by_others_kwh == pytest.approx(1000 * found_mwh[[0, 0, 1], [0, 0, 1]], abs=0.1)
 
 
+def test_a_wake_is_no_under_performance(ask):
+    row = Row()
+    row.columns["nacelle_direction_mean"] = (row.columns["nacelle_direction_mean"] + 270) % 360
+    free_mwh = row.mwh("B")
+    row.wind[:, 1:] *= 0.85
+    a, b, *_ = ask(row)("losses", "--json").json
+    found = a["wake_mwh"], b["wake_mwh"], a["performance_mwh"], b["performance_mwh"]
+    assert found == pytest.approx((0, free_mwh - row.mwh("B"), 0, 0), abs=0.005 * free_mwh)
+
+
 def test_without_a_direction_the_wakes_loss_is_unknown(ask):
     row = Row(days=1)
     row.columns.clear()
