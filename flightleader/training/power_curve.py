@@ -65,7 +65,9 @@ def _fit_power_curve(
         at_rotor_m_s = np.interp(power_kw[waked], np.maximum.accumulate(powers), speeds)
         ratio = (free_m_s[waked] - at_rotor_m_s).sum() / (free_m_s[waked] - wind_m_s[waked]).sum()
         factor = round(float(np.clip(ratio, *_WAKE_FACTORS)), 3)
-    # In a short record, wakes bring lighter winds than any free turbine has met.
+    if powers[0] < low_kw:
+        return PowerCurve(speeds, powers, factor)
+    # No free turbine has met a light wind yet, but the wakes may have brought some.
     wind_m_s = np.where(unwaked, wind_m_s, free_m_s + factor * (wind_m_s - free_m_s))
     seen |= is_known & (wind_m_s < speeds[0] - BIN_M_S / 2)
     return PowerCurve(*_binned(wind_m_s[seen], power_kw[seen]), factor)
