@@ -99,8 +99,9 @@ class Timeline:
         rows, stopped = rows.join(edges, "row", "left", maintain_order="left"), pl.col("stopped")
         latest_us = pl.min_horizontal(START + BRIEF_US, UNTIL - 1, self.end_us - 1)
         holds = (stopped <= latest_us).fill_null(True)
-        # What is known to be a stopping alarm, and has ended, still belongs in the event list.
-        listed = rows.filter(holds | ((UNTIL < OPEN_US) & (pl.col("category") != UNKNOWN)))
+        # What is known to be a stopping alarm, and has ended, still belongs in the event list. An
+        # end that a later alarm gives doesn't count, as that would reach back without a limit.
+        listed = rows.filter(holds | (pl.col("has_own_end") & (pl.col("category") != UNKNOWN)))
         listed = listed.select(
             pl.col(alarms.columns).exclude("start", "until"),
             start=pl.when(holds).then(pl.coalesce(stopped, START)).otherwise(START),

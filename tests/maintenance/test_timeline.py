@@ -71,7 +71,7 @@ def test_where_log_and_scada_disagree(ask):
     assert (whole["failures"], whole["with_visit"]) == (3, 0)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, 5, 19])
 def test_frames_and_alarms_in_any_order_give_the_list_that_is_built_at_once(seed):
     rng, row = np.random.default_rng(seed), Row("AB", days=1)
     for values, value in ((row.kept, 0), (row.kept, np.nan), (row.wind, 2)):

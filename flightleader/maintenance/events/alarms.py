@@ -98,9 +98,9 @@ def _next_time(alarms: pl.DataFrame, others: pl.DataFrame, or_same: bool) -> pl.
 def stopping_alarms(alarms: pl.DataFrame, settings: EventSettings) -> pl.DataFrame:
     """Return the categorised alarms that stop a turbine, in order of time and with their ends.
 
-    `end` is null only while the stop lasts.
+    `end` is null only while the stop lasts. `has_own_end` says whether the log gave one.
     """
-    alarms = alarms.sort("time")
+    alarms = alarms.sort("time").with_columns(has_own_end=pl.col("end").is_not_null())
     if settings.unknown_codes == "fault":
         alarms = alarms.with_columns(pl.col("category").replace(UNKNOWN, "fault"))
     kinds = [each for each in STOPPING if each != UNKNOWN or settings.unknown_codes == "stop"]
