@@ -8,10 +8,9 @@ from flightleader.core.arrays import Floats, Ints, Mask
 from flightleader.core.circular import row_median
 from flightleader.core.settings.turbines import Sizes
 from flightleader.wind.grid import SAID_CURTAILED, Signals, in_constant_run, shift_windows
-from flightleader.wind.rotor import ideal_power_share
+from flightleader.wind.rotor import USUAL_TURBULENCE, ideal_power_share
 from flightleader.wind.states import OPERATING, State
 
-_USUAL_TURBULENCE = 0.1
 _LEAST_KEPT = 0.05  # under it a turbine idles, and no relation of production holds
 # Real power curves and anemometers can put the ideal power this far above a sound turbine's.
 _CLEARLY_MORE = 1.3
@@ -80,7 +79,7 @@ def curtailment_of(signals: Signals, turbine: Sizes, activity: Floats, states: I
     """
     wind, gusts = signals["wind_speed_mean"], signals["wind_speed_std"]
     wind = np.where(np.isnan(wind), row_median(wind)[:, None], wind)
-    gusts = np.where(np.isnan(gusts), _USUAL_TURBULENCE * wind, gusts)
+    gusts = np.where(np.isnan(gusts), USUAL_TURBULENCE * wind, gusts)
     offered = ideal_power_share(turbine, wind, gusts)
     limited = (signals[SAID_CURTAILED] == 1) | _by_pitch_and_power(signals, turbine, wind, offered)
     if "power_setpoint_mean" in signals.columns:

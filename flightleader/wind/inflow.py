@@ -14,7 +14,7 @@ from flightleader.wind.wakes import FREE_STREAM, Wakes, trace_wakes, turbines_up
 
 HOLD_WINDOWS = 6  # the last known inflow stands for an hour of silence
 _VANE_SCATTER_DEG = 4.0
-_LIKE_DEFICIT = 0.02  # within an anemometer's error
+LIKE_DEFICIT = 0.02  # within an anemometer's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def estimate_inflow(
     choices = [windward & producing, windward, unwaked]
     if layout.neighbours:  # behind another farm, no turbine may stand free
         least = np.where(np.isnan(wind), np.inf, wakes.deficit).min(axis=1, keepdims=True)
-        choices.append(wakes.deficit <= least + _LIKE_DEFICIT)
+        choices.append(wakes.deficit <= least + LIKE_DEFICIT)
     edge_wind = _first_choice(wind, *choices)
     speed_m_s = row_median(edge_wind)
     turbulence = row_median(signals["wind_speed_std"] / np.maximum(edge_wind, 0.5))

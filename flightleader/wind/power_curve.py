@@ -5,10 +5,9 @@ from msgspec import Struct
 
 from flightleader.core.arrays import Floats
 from flightleader.core.settings.turbines import TurbineType
-from flightleader.wind.rotor import ideal_power_share
+from flightleader.wind.rotor import USUAL_TURBULENCE, ideal_power_share
 
 BIN_M_S = 0.5  # as in IEC 61400-12-1
-_USUAL_TURBULENCE = 0.1
 _HIGHEST_M_S = 30.0
 _BLENDED_M_S = 1.5  # from the last measured bin to the ideal rotor's curve
 
@@ -24,7 +23,7 @@ class PowerCurve(Struct, frozen=True):
     def at(self, turbine: TurbineType, wind_m_s: Floats) -> Floats:
         """Return the power in kW. Far from any measured bin, it is that of an ideal rotor."""
         ideal_m_s = np.arange(turbine.cut_in_m_s - BIN_M_S, _HIGHEST_M_S, BIN_M_S)
-        shares = ideal_power_share(turbine, ideal_m_s, _USUAL_TURBULENCE * ideal_m_s)
+        shares = ideal_power_share(turbine, ideal_m_s, USUAL_TURBULENCE * ideal_m_s)
         ideal_kw = turbine.rated_power_kw * shares * (ideal_m_s >= turbine.cut_in_m_s)
         below = ideal_m_s < min(self.wind_m_s, default=np.inf) - _BLENDED_M_S
         above = ideal_m_s > max(self.wind_m_s, default=np.inf) + _BLENDED_M_S

@@ -17,6 +17,7 @@ from flightleader.core.tables.load_cases import LoadCase
 from flightleader.wind.calibration import Calibration
 from flightleader.wind.conditions import Conditions
 from flightleader.wind.grid import SAID_CURTAILED
+from flightleader.wind.inflow import LIKE_DEFICIT
 from flightleader.wind.power_curve import PowerCurve
 from flightleader.wind.states import State
 from flightleader.wind.wakes import FREE_STREAM, Wakes
@@ -35,7 +36,6 @@ _TELLING_POWER = 0.03  # of rated; below it, power over the curve is mostly nois
 # turbines can outvote one that under-performs.
 _AIR_MOVES_POWER, _LEAST_WITNESSES = (0.75, 1.33), 3
 _LIKE_POWER = 0.15  # a turbine that is further from the others' level may have a fault
-_LIKE_DEFICIT = 0.02  # within an anemometer's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def free_wind(wind_m_s: Floats, runs: Mask, wakes: Wakes) -> Floats:
     found = np.full(len(wind_m_s), np.nan)
     for usable in (~np.isnan(wind_m_s), runs & ~np.isnan(wind_m_s)):
         least = np.where(usable, deficit, np.inf).min(axis=1, keepdims=True)
-        median = row_median(np.where(usable & (deficit <= least + _LIKE_DEFICIT), wind_m_s, np.nan))
+        median = row_median(np.where(usable & (deficit <= least + LIKE_DEFICIT), wind_m_s, np.nan))
         # A waked turbine that runs tells less of the free wind than a free one that stands.
         is_sound = (least[:, 0] < 0) | ~(found > median)
         found = np.where(usable.any(axis=1) & is_sound, median, found)

@@ -5,6 +5,7 @@ import numpy as np
 from flightleader.core.arrays import Floats
 from flightleader.core.settings.turbines import Sizes, TurbineType
 
+USUAL_TURBULENCE = 0.1  # a round figure, for a wind whose own is not known
 _AIR_KG_M3 = 1.225
 _POWER_COEFFICIENT = 0.44
 _GUSTS_OVER_ROTOR = 0.8  # the share of one point's gusts that doesn't average out
