@@ -346,8 +346,7 @@ reliability:
   log_to: 2025-01-01
   # Turbines that the log doesn't cover. Otherwise one with no stop counts as faultless.
   leave_out: [T04]
-  # The event types that are failures. A reset is one only after a fault, an emergency or an
-  # unknown code.
+  # The event types that are failures. A reset is one only after a fault or an emergency.
   failure_types: [corrective, reset]
   # Of a rate's two-sided limits.
   confidence: 0.9

@@ -20,7 +20,7 @@ class Prior(Section):
 class ReliabilitySettings(Section):
     """What counts as a failure, over which period, and with which prior rates."""
 
-    # A reset counts only if a fault, an emergency or an unknown code stopped the turbine.
+    # A reset counts only if a fault or an emergency stopped the turbine.
     failure_types: list[FailureType] = Field(default=["corrective", "reset"], min_length=1)
     confidence: float = Field(default=0.9, ge=0.5, lt=1)
     # What the alarm log covers. The last day is left out.
